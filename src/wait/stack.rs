@@ -2,7 +2,8 @@
 //!
 //! Entries are pushed one at a time and taken all at once. So nobody reads the link of an entry
 //! that is still in the stack, and it does no harm if the head changes and changes back under a
-//! push: the link that the push wrote is right again.
+//! push: the link that the push wrote has the right address again. Its provenance may be that of
+//! the earlier entry, so each entry's is exposed as it goes in, and looked up again on the way out.
 //!
 //! Every change is an acquiring and releasing exchange of the head. So any two changes are ordered,
 //! and the later sees all that came before the earlier. Users lean on both directions: a taker gets
@@ -54,7 +55,7 @@ impl<T: Linked> Stack<T> {
     #[inline]
     fn split(head: *mut ()) -> (Link<T>, usize) {
         let newest = head.map_addr(|address| address & !T::FLAGS);
-        (NonNull::new(newest.cast()), head.addr() & T::FLAGS)
+        (NonNull::new(renewed(newest).cast()), head.addr() & T::FLAGS)
     }
 
     /// The newest entry and the flags, from one load that orders nothing.
@@ -74,12 +75,10 @@ impl<T: Linked> Stack<T> {
         loop {
             let old = Self::split(head);
             let (newest, flags) = change(old.0, old.1);
-            let new = as_ptr(newest).map_addr(|address| address | flags & T::FLAGS);
+            let new = as_ptr(newest).expose_provenance() | flags & T::FLAGS;
+            let new = ptr::without_provenance_mut(new);
             // Pairs with itself and with `take`.
-            match self
-                .head
-                .compare_exchange(head, new.cast(), AcqRel, Relaxed)
-            {
+            match self.head.compare_exchange(head, new, AcqRel, Relaxed) {
                 // The guess may be an earlier entry at the same address, so it is not returned.
                 Ok(replaced) => return Self::split(replaced),
                 Err(changed) => head = changed,
@@ -140,6 +139,12 @@ impl<T: Linked> Stack<T> {
     }
 }
 
+/// A pointer to the entry that has this address now.
+#[inline]
+fn renewed<T>(entry: *mut T) -> *mut T {
+    ptr::with_exposed_provenance_mut(entry.addr())
+}
+
 /// A link as a nullable pointer.
 #[inline]
 pub(crate) fn as_ptr<T>(link: Link<T>) -> *mut T {
@@ -168,7 +173,7 @@ impl<T: Linked> Iterator for Chain<T> {
     fn next(&mut self) -> Link<T> {
         let entry = self.0?;
         // SAFETY: `push` set the link and gave it up, and its caller keeps the entry alive.
-        self.0 = unsafe { T::link(entry) };
+        self.0 = NonNull::new(renewed(as_ptr(unsafe { T::link(entry) })));
         Some(entry)
     }
 }

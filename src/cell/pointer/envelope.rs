@@ -11,12 +11,13 @@
 use alloc::alloc::{Layout, dealloc};
 use alloc::boxed::Box;
 use core::mem::ManuallyDrop;
-use core::ptr::{self, NonNull};
+use core::ptr::NonNull;
 
 use super::Pointer;
 use crate::cell::held::Held;
 use crate::raw::ALIGN;
-use crate::sys::{AtomicPtr, AtomicUsize, Ordering::*, UnsafeCell, global};
+use crate::sys::{AtomicUsize, Ordering::*, UnsafeCell, global};
+use crate::wait::stack::{Link, Linked, Stack};
 
 #[repr(C)]
 struct Envelope<P> {
@@ -29,16 +30,28 @@ struct Envelope<P> {
 struct Header {
     count: AtomicUsize,
     /// The next in the list of empty envelopes.
-    next: UnsafeCell<*mut Header>,
+    next: UnsafeCell<Link<Header>>,
     size: u32,
     align: u32,
 }
 
+impl Linked for Header {
+    unsafe fn set_link(entry: NonNull<Self>, link: Link<Self>) {
+        // SAFETY: the caller's promise.
+        unsafe { entry.as_ref().next.with_mut(|next| *next = link) };
+    }
+
+    unsafe fn link(entry: NonNull<Self>) -> Link<Self> {
+        // SAFETY: the caller's promise.
+        unsafe { entry.as_ref().next.with_mut(|next| *next) }
+    }
+}
+
 /// The envelopes that readers have emptied.
-struct Empties(AtomicPtr<Header>);
+struct Empties(Stack<Header>);
 
 global! {
-    static EMPTIES: Empties = Empties(AtomicPtr::new(ptr::null_mut()));
+    static EMPTIES: Empties = Empties(Stack::new());
 }
 
 /// Puts `pointer` in a new envelope, and returns a word that has its one reference.
@@ -48,7 +61,7 @@ pub(super) fn seal<P>(pointer: P) -> NonNull<()> {
     EMPTIES.free_all();
     let header = Header {
         count: AtomicUsize::new(1),
-        next: UnsafeCell::new(ptr::null_mut()),
+        next: UnsafeCell::new(None),
         size: size_of::<Envelope<P>>() as u32,
         align: align_of::<Envelope<P>>() as u32,
     };
@@ -171,38 +184,23 @@ impl Empties {
     /// Lock-free. The envelope must be empty, and the caller's alone.
     #[cold]
     unsafe fn push(&self, header: NonNull<Header>) {
-        let header = header.as_ptr();
-        // Relaxed, and on failure below: the next envelope is not read.
-        let mut next = self.0.load(Relaxed);
-        loop {
-            // SAFETY: the envelope is ours until the exchange succeeds.
-            unsafe { (*header).next.with_mut(|link| *link = next) };
-            // Releases the link, and every use of the envelope, to `take_and_free`.
-            match self.0.compare_exchange(next, header, Release, Relaxed) {
-                Ok(_) => return,
-                Err(head) => next = head,
-            }
-        }
+        // SAFETY: the caller's promise. Only `take_and_free` frees it.
+        unsafe { self.0.push(header) };
     }
 
+    /// An envelope that this misses stays for the next writer.
     #[inline]
     fn free_all(&self) {
-        // Relaxed: an envelope that is missed stays for the next writer.
-        if !self.0.load(Relaxed).is_null() {
+        if self.0.peek().0.is_some() {
             self.take_and_free();
         }
     }
 
     #[cold]
     fn take_and_free(&self) {
-        // Acquires from `push`.
-        let mut next = self.0.swap(ptr::null_mut(), Acquire);
-        while let Some(header) = NonNull::new(next) {
-            // SAFETY: the swap made the whole list ours, and each envelope in it is empty.
-            unsafe {
-                next = header.as_ref().next.with_mut(|link| *link);
-                free(header);
-            }
+        for header in self.0.take() {
+            // SAFETY: the envelope is empty, and the chain has made it ours.
+            unsafe { free(header) };
         }
     }
 }
