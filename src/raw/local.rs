@@ -112,6 +112,11 @@ pub(super) fn node() -> Option<&'static Node> {
     here().node()
 }
 
+/// Whether this thread's loads use `node`.
+pub(super) fn owns(node: &Node) -> bool {
+    self::node().is_some_and(|own| ptr::eq(own, node))
+}
+
 fn use_node(node: Option<&'static Node>) {
     LOCAL.with(|local| {
         local.node.set(node);

@@ -49,6 +49,7 @@ mod loan;
 #[cfg_attr(not(feature = "std"), path = "no_local.rs")]
 pub(crate) mod local;
 mod node;
+#[cfg(feature = "std")]
 pub(crate) mod orphans;
 mod parked;
 mod pay;

@@ -33,6 +33,10 @@ pub(super) fn node() -> Option<&'static Node> {
     None
 }
 
+pub(super) fn owns(_node: &Node) -> bool {
+    false
+}
+
 pub(super) fn register() -> bool {
     false
 }

@@ -156,9 +156,10 @@ fn others_have_light_debts(word: *mut (), bank: Bank) -> bool {
             .light_slots(bank)
             .any(|(slot, _)| slot.claim_for_writer() == word)
         {
-            match local::node() {
-                Some(own) if core::ptr::eq(own, node) => own.book_light_debts(bank),
-                _ => found = true,
+            if local::owns(node) {
+                node.book_light_debts(bank);
+            } else {
+                found = true;
             }
         }
     });

@@ -40,10 +40,9 @@ fn forcing() -> &'static AtomicUsize {
 pub(super) fn recall(bank: Bank, context: Context) -> bool {
     // A handler can't tell which node is its own, and must not wait for the thread it interrupted.
     let ordinary = context == Context::Ordinary;
-    let own = ordinary.then(local::node).flatten();
     let mut asked = 0;
     let visited = registry::for_each_listed(bank.list(true), usize::MAX, |node| {
-        if own.is_some_and(|own| core::ptr::eq(own, node)) {
+        if ordinary && local::owns(node) {
             node.book_light_debts(bank);
         } else {
             asked += u32::from(ask(node, bank));
@@ -151,11 +150,14 @@ pub(super) fn attend_to_notices(node: &Node, bank: Bank) {
             node.pace.cool_down(bank as usize);
         }
     }
-    let lists = bank
-        .lists()
-        .into_iter()
-        .filter(|list| notices & list.unlisted() != 0);
-    if lists.map(|list| local::sign_on(node, list)).count() != 0 {
+    let mut signed_on = false;
+    for list in bank.lists() {
+        if notices & list.unlisted() != 0 {
+            local::sign_on(node, list);
+            signed_on = true;
+        }
+    }
+    if signed_on {
         // Pairs with the fence in `RawCell::removed`, as the caller's would have.
         sys::fence(SeqCst);
     }

@@ -192,9 +192,17 @@ impl Slot {
     #[inline(always)]
     #[must_use]
     pub(crate) fn end(&self) -> Option<NonNull<()>> {
-        let paid = payment(self.void());
+        let paid = self.end_but_keep();
         self.free();
         paid
+    }
+
+    /// Like [`end`](Self::end), but the slot stays taken. A region that no thread owns must not
+    /// rest on a debt, since a forked child could not tell its payment from an orphan's.
+    #[inline(always)]
+    #[must_use]
+    pub(crate) fn end_but_keep(&self) -> Option<NonNull<()>> {
+        payment(self.void())
     }
 
     /// Shuts writers out of the ledger, and returns its last state.

@@ -11,6 +11,7 @@ mod repr;
 mod standard;
 
 pub(crate) use repr::{Form, Repr};
+pub(crate) use standard::is_shared_empty;
 
 /// A counted pointer that a cell can hold: `Arc<T>`, `Rc<T>`, either of them pinned, their `Weak`s,
 /// a type of your own, or an `Option` of any of these. `T` may be unsized.

@@ -103,6 +103,14 @@ unsafe fn unpinned<P>(pin: &Pin<P>) -> &P {
     unsafe { &*ptr::from_ref(pin).cast() }
 }
 
+/// Whether this is the static that the standard library shares among empty strings and slices. The
+/// library keeps a reference of its own to that.
+pub(crate) fn is_shared_empty<T: ?Sized>(value: &Arc<T>) -> bool {
+    // An empty `CStr` has one byte.
+    size_of_val::<T>(value) <= 1
+        && ptr::addr_eq(Arc::as_ptr(value), Arc::as_ptr(&Arc::<[u8]>::default()))
+}
+
 fn replace_address<T: ?Sized>(pointer: *const T, from: usize, to: usize) -> *mut T {
     let replace = |address| if address == from { to } else { address };
     pointer.map_addr(replace).cast_mut()

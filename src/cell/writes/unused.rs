@@ -8,6 +8,7 @@ use core::time::Duration;
 use std::time::Instant;
 
 use super::release_parked;
+use crate::cell::pointer::is_shared_empty;
 use crate::sys::{self, AtomicU32, Ordering::*, os};
 use crate::{Pointer, RcuCellAny};
 
@@ -73,9 +74,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
 
 /// Reads the count, less the reference that the standard library keeps to its shared empty value.
 fn owners_of<T: ?Sized>(value: &Arc<T>) -> impl Fn() -> usize {
-    // An empty `CStr` has one byte.
-    let is_static = size_of_val::<T>(value) <= 1
-        && core::ptr::addr_eq(Arc::as_ptr(value), Arc::as_ptr(&Arc::<[u8]>::default()));
+    let is_static = is_shared_empty(value);
     move || Arc::strong_count(value) - usize::from(is_static)
 }
 

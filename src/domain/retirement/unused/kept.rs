@@ -4,6 +4,7 @@ use alloc::collections::{BTreeSet, VecDeque};
 use alloc::sync::Arc;
 
 use super::{Boxed, Reach};
+use crate::cell::pointer::is_shared_empty;
 use crate::domain::retirement::running::Run;
 use crate::raw::Recalled;
 use crate::sys::fork::commit;
@@ -50,9 +51,7 @@ impl<T: ?Sized + Send + Sync> Value for Option<Arc<T>> {
     }
 
     fn is_static(&self) -> bool {
-        // An empty `CStr` has one byte.
-        self.as_deref().is_some_and(|value| size_of_val(value) <= 1)
-            && self.address() == Arc::as_ptr(&Arc::<[u8]>::default()).addr()
+        self.as_ref().is_some_and(is_shared_empty)
     }
 
     fn try_drop(&mut self) -> bool {
