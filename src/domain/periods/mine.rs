@@ -108,7 +108,9 @@ pub(super) struct Progress {
 impl Progress {
     const_fn! {
         pub(super) const fn new() -> Self {
-            Self { replaced: AtomicU32::new(0), ended: AtomicU32::new(0) }
+            // Near the limit, so that they wrap early in their life.
+            let first = u32::MAX - 2;
+            Self { replaced: AtomicU32::new(first), ended: AtomicU32::new(first) }
         }
     }
 

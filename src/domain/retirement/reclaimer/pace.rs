@@ -6,7 +6,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::domain::retirement::unused::Reach;
+use crate::domain::retirement::unused::{FIRST_COUNT, Reach};
 
 /// A model must not depend on the time, so there every timer runs out at once.
 const TIMED: u64 = if cfg!(debt_rcu_loom) { 0 } else { 1 };
@@ -34,7 +34,7 @@ pub(super) struct Pace {
 impl Pace {
     pub(super) fn new() -> Self {
         Self {
-            arrived: 0,
+            arrived: FIRST_COUNT,
             last_arrival: None,
             linger: Duration::ZERO,
             last_look: None,

@@ -21,6 +21,12 @@ use crate::wait::lock::Baton;
 use crate::wait::stack::{Chain, Link, Linked, Stack};
 use kept::{Kept, Value};
 
+/// Where the counts of values start: near the limit, so that they wrap early in their life.
+pub(super) const FIRST_COUNT: usize = HURRY_EVERY.wrapping_neg();
+
+/// A reclaimer is hurried after so many arrivals, however many older values are in use.
+const HURRY_EVERY: usize = 1024;
+
 /// How many of the older values a collection looks at.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Reach {
@@ -74,8 +80,8 @@ impl Unused {
         pub(super) const fn new() -> Self {
             Self {
                 arrivals: Stack::new(),
-                arrived: AtomicUsize::new(0),
-                released: AtomicUsize::new(0),
+                arrived: AtomicUsize::new(FIRST_COUNT),
+                released: AtomicUsize::new(FIRST_COUNT),
                 kept: Baton::new(None),
             }
         }
@@ -186,8 +192,7 @@ impl Domain {
     }
 
     fn after_arrivals(&self, arrived: usize) {
-        // A reclaimer is hurried after so many arrivals, however many older values are in use.
-        if self.may_collect(|| arrived.wrapping_sub(1) % 1024 + 1) {
+        if self.may_collect(|| arrived.wrapping_sub(1) % HURRY_EVERY + 1) {
             let mut run = Run::default();
             self.try_drop_unused(Reach::Some, Occasion::Retire, &mut run);
             run.finish();
