@@ -145,7 +145,7 @@ fn a_panic_in_a_pointers_code_leaves_the_cell_usable() {
 
 /// Has the pointer's code panic at each point of each call in turn, with slots free and without.
 #[test]
-fn a_panic_in_a_pointers_code_strands_no_waiter_and_keeps_no_old_value() {
+fn a_panic_in_a_pointers_code_strands_no_waiter_and_leaks_no_value() {
     type Cell = RcuCellAny<Shifted<u8, 1>>;
     thread_local!(static FUSE: std::cell::Cell<u32> = const { std::cell::Cell::new(0) });
 
@@ -163,10 +163,12 @@ fn a_panic_in_a_pointers_code_strands_no_waiter_and_keeps_no_old_value() {
         }
     }
 
-    let calls: [fn(&Cell, Shifted<u8, 1>); 3] = [
+    let calls: [fn(&Cell, Shifted<u8, 1>); 5] = [
         |cell, _new| drop(cell.load_full()),
         |cell, new| cell.store(new),
         |cell, new| drop(cell.rcu(|_| new.clone())),
+        |cell, new| drop(cell.compare_and_swap(cell.load(), new)),
+        |cell, new| drop(cell.compare_and_swap(std::ptr::null(), new)),
     ];
     for (call, open) in calls.into_iter().flat_map(|call| [(call, 0), (call, 12)]) {
         for fuse in 0.. {
@@ -179,13 +181,14 @@ fn a_panic_in_a_pointers_code_strands_no_waiter_and_keeps_no_old_value() {
             assert!(poll.is_pending());
 
             FUSE.set(fuse);
-            let panicking = || hooked(burn, || call(&cell, Shifted(Arc::new(2))));
+            let new = Arc::new(2);
+            let panicking = || hooked(burn, || call(&cell, Shifted(Arc::clone(&new))));
             let outcome = catch_unwind(AssertUnwindSafe(panicking));
             assert_eq!(woken.0.load(Relaxed), *cell.load().0 == 2, "{fuse}");
             drop((changed, guards));
             drop(cache);
             drop(cell);
-            assert_eq!(Arc::strong_count(&old), 1, "{fuse}");
+            assert_eq!([&old, &new].map(Arc::strong_count), [1, 1], "{fuse}");
             if outcome.is_ok() {
                 break;
             }

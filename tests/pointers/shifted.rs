@@ -1,14 +1,14 @@
 //! A pointer of another crate, as awkward as its contract allows.
 
 use std::cell::Cell;
-use std::mem::ManuallyDrop;
 use std::sync::{Arc, Weak};
 
 use debt_rcu::Pointer;
 
 thread_local!(static HOOK: Cell<Option<fn()>> = const { Cell::new(None) });
 
-/// Runs `work`, and has each method of these pointers call `hook` first, on this thread.
+/// Runs `work`, and has each method of these pointers call `hook`, on this thread. If that
+/// panics, the pointer itself leaks nothing.
 pub fn hooked<R>(hook: fn(), work: impl FnOnce() -> R) -> R {
     let outer = HOOK.replace(Some(hook));
     let result = work();
@@ -46,7 +46,9 @@ unsafe impl<T, const BY: usize> Pointer for Shifted<T, BY> {
     type Base = u8;
 
     fn into_ptr(me: Self) -> *mut u8 {
-        Self::as_ptr(&ManuallyDrop::new(me))
+        let raw = Self::as_ptr(&me);
+        std::mem::forget(me);
+        raw
     }
 
     fn as_ptr(me: &Self) -> *mut u8 {
@@ -55,9 +57,10 @@ unsafe impl<T, const BY: usize> Pointer for Shifted<T, BY> {
     }
 
     unsafe fn from_ptr(ptr: *const u8) -> Self {
-        run_hook();
         // SAFETY: the caller's promise.
-        Self(unsafe { Arc::from_raw(ptr.wrapping_sub(BY).cast()) })
+        let arc = unsafe { Arc::from_raw(ptr.wrapping_sub(BY).cast()) };
+        run_hook();
+        Self(arc)
     }
 }
 
