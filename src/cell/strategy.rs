@@ -30,8 +30,7 @@ impl<P: Pointer, S: Sealed> CaS<P> for S {}
 /// The bound `(): Choice<S>` is on whatever makes a cell or a guard out of a bare pointer.
 ///
 /// A type parameter's default plays no part in inference, so `RcuCellAny::new(x)` would leave `S`
-/// unknown. Under this bound, the compiler takes the `S` of the enclosing function's
-/// `S: Strategy<P>` if there is one, and otherwise that of the only implementation. So there must
+/// unknown. Under this bound, the compiler takes the `S` of the only implementation. So there must
 /// never be a second.
 #[diagnostic::on_unimplemented(
     message = "`{S}` is not a strategy",
@@ -42,20 +41,27 @@ pub trait Choice<S> {}
 impl Choice<DefaultStrategy> for () {}
 
 /// Bounds on a supertrait's associated type are implied, so this brings `(): Choice<Self>` wherever
-/// `Self` is known to be a strategy.
+/// `Self` is known to be a strategy. Alone, that would decide the `S` of every constructor in a
+/// generic function. The bound on `Twin` is a rival to it, so that the call's context decides.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a strategy",
     note = "`DefaultStrategy` is the only one"
 )]
-pub trait Sealed: Sized + Names<Unit = ()> + Names<Unit: Choice<Self>> {}
+pub trait Sealed:
+    Sized + Names<Unit = ()> + Names<Unit: Choice<Self> + Choice<<Self as Names>::Twin>>
+{
+}
 
 impl Sealed for DefaultStrategy {}
 
 /// Lets [`Sealed`] put a bound on `()`.
 pub trait Names {
     type Unit;
+    /// The strategy again, though generic code can't tell.
+    type Twin;
 }
 
 impl Names for DefaultStrategy {
     type Unit = ();
+    type Twin = Self;
 }

@@ -90,3 +90,16 @@ fn generic_code_has_every_constructor() {
 
     assert_eq!(sum::<DefaultStrategy>(), 7);
 }
+
+#[test]
+fn generic_code_may_also_make_a_cell_of_the_default() {
+    fn both<S: Default + Strategy<Arc<u8>>>() -> u8 {
+        let generic: ArcSwapAny<Arc<u8>, S> = ArcSwapAny::new(Arc::new(1));
+        let default: ArcSwap<u8> = ArcSwapAny::new(Arc::new(2));
+        let guard: Guard<Arc<u8>> = Guard::from_inner(Arc::new(4));
+        let converted: ArcSwap<u8> = Arc::new(8).into();
+        **generic.load() + **default.load() + **guard + **converted.load()
+    }
+
+    assert_eq!(both::<DefaultStrategy>(), 15);
+}
