@@ -3,9 +3,10 @@
 
 use std::arch::asm;
 use std::hint::black_box;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use debt_rcu::{Domain, RcuCell, RcuOption, RcuPtr, fence};
+use debt_rcu::{Domain, Pointer, RcuCell, RcuCellAny, RcuOption, RcuPtr, fence};
 
 static TRACE: [AtomicUsize; 4096] = [const { AtomicUsize::new(0) }; 4096];
 static STEPS: AtomicUsize = AtomicUsize::new(0);
@@ -46,6 +47,28 @@ fn trace<A>(name: &str, probe: extern "C" fn(&A) -> u64, argument: &A) {
     println!();
 }
 
+/// Stands for another crate's pointer.
+#[derive(Clone)]
+struct Foreign(Arc<u64>);
+
+// SAFETY: these are `Arc`'s own conversions.
+unsafe impl Pointer for Foreign {
+    type Base = u64;
+
+    fn into_ptr(me: Self) -> *mut u64 {
+        Pointer::into_ptr(me.0)
+    }
+
+    fn as_ptr(me: &Self) -> *mut u64 {
+        Pointer::as_ptr(&me.0)
+    }
+
+    unsafe fn from_ptr(ptr: *const u64) -> Self {
+        // SAFETY: the caller's promise.
+        Self(unsafe { Pointer::from_ptr(ptr) })
+    }
+}
+
 extern "C" fn cell(cell: &RcuCell<u64>) -> u64 {
     **cell.load()
 }
@@ -56,6 +79,14 @@ extern "C" fn option(cell: &RcuOption<u64>) -> u64 {
 
 extern "C" fn slice(cell: &RcuCell<[u64]>) -> u64 {
     cell.load()[1]
+}
+
+extern "C" fn foreign(cell: &RcuCellAny<Foreign>) -> u64 {
+    *cell.load().0
+}
+
+extern "C" fn foreign_option(cell: &RcuCellAny<Option<Foreign>>) -> u64 {
+    cell.load().as_ref().map_or(0, |value| *value.0)
 }
 
 extern "C" fn region((domain, link): &(&Domain, RcuPtr<u64>)) -> u64 {
@@ -80,6 +111,9 @@ fn main() {
     trace("cell", cell, &RcuCell::from_pointee(1));
     trace("option", option, &RcuOption::from_pointee(1));
     trace("slice", slice, &RcuCell::new([1, 2].into()));
+    trace("foreign", foreign, &Foreign(1.into()).into());
+    let some = Some(Foreign(1.into()));
+    trace("foreign-option", foreign_option, &some.into());
     trace("region", region, &(&domain, link));
     trace("control", control, &RcuCell::from_pointee(1));
 }

@@ -23,6 +23,8 @@ pub struct Form<P> {
     pub(crate) options: usize,
     /// Makes the value whose word is null, if there is one.
     pub(crate) none: Option<fn() -> P>,
+    /// Whether the pointer is that value. It runs no code of another crate's pointer.
+    pub(crate) is_none: fn(&P) -> bool,
     /// See [`Repr::address`].
     pub(crate) address: fn(&P) -> *const (),
     /// Whether dropping the pointer is known to drop its pointee.
@@ -37,6 +39,7 @@ impl<P: Pointer> Form<P> {
         undo: envelope::undo,
         options: 0,
         none: None,
+        is_none: |_| false,
         address: |pointer| P::as_ptr(pointer).cast_const().cast(),
         is_last: |_| false,
         // SAFETY: the raw pointer is fresh from `into_ptr`.
@@ -69,6 +72,7 @@ impl<P: Pointer> Form<P> {
             },
             options: P::__FORM.options + 1,
             none: Some(|| None),
+            is_none: Option::is_none,
             address: |option| match option.as_ref().map(P::address) {
                 None => ptr::null(),
                 // `Some(Weak::new())` and `Some(None)` must not pass for `None`, or for each other.
@@ -141,12 +145,13 @@ impl<P: Pointer> Repr for P {
             let word = P::into_ptr(self).cast::<()>();
             // The pointee follows two counters, so this holds even for a `u8` or a zero-sized type.
             assert!(word.addr() % ALIGN == 0, "an Arc's pointee is misaligned");
-            word
-        } else if P::__FORM.none.is_some() && self.address().is_null() {
-            ptr::null_mut()
-        } else {
-            envelope::seal((P::__FORM.round_trip)(self)).as_ptr()
+            return word;
         }
+        let pointer = (P::__FORM.round_trip)(self);
+        if (P::__FORM.is_none)(&pointer) {
+            return ptr::null_mut();
+        }
+        envelope::seal(pointer).as_ptr()
     }
 
     #[inline]
@@ -180,7 +185,12 @@ impl<P: Pointer> Repr for P {
             match P::__FORM.none {
                 _ if P::__FORM.direct => ManuallyDrop::new(P::from_ptr(thin(word))),
                 Some(none) if word.is_null() => ManuallyDrop::new(none()),
-                _ => envelope::peek(NonNull::new_unchecked(word)),
+                _ => {
+                    let pointer = envelope::peek::<P>(NonNull::new_unchecked(word));
+                    // No envelope holds `None`, so the caller's test of the `Option` is that of the word.
+                    core::hint::assert_unchecked(!(P::__FORM.is_none)(&pointer));
+                    pointer
+                }
             }
         }
     }
