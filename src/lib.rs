@@ -91,6 +91,8 @@ mod models;
 mod progress;
 
 pub use cache::Cache;
+#[doc(hidden)]
+pub use cell::for_patch as __for_patch;
 pub use cell::{
     AsRaw, Guard, MappedGuard, Mismatch, Pointer, RcuCell, RcuCellAny, RcuOption, RcuWeak,
     Rejected, SignalGuard,

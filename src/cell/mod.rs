@@ -9,10 +9,12 @@
 //! | `guard`, `snapshot` | What a load returns, and what a cache keeps |
 //! | `update`, `writes`, `unsettled` | Writes that retry, that wake or take turns, and that put off their barrier |
 //! | `signal` | Loads and swaps for signal handlers |
-//! | `convert`, `strategy` | Standard traits, and arc-swap's type parameter |
+//! | `convert` | Standard traits |
+//! | `strategy`, `for_patch` | arc-swap's type parameter, and what the patch crate needs |
 
 mod as_raw;
 mod convert;
+pub mod for_patch;
 mod guard;
 mod held;
 pub(crate) mod pointer;

@@ -1,7 +1,9 @@
 //! Times whole calls of crates that load a cell in each. `run speed` builds this against arc-swap
 //! and against the patch crate. Each line of output is a name, a tab, and nanoseconds per call.
 
+use std::cell::Cell;
 use std::hint::black_box;
+use std::ops::Deref;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, thread};
@@ -75,14 +77,28 @@ fn translating() {
     });
 }
 
-fn loading<P: RefCnt + std::ops::Deref<Target = u64>>(name: &str, pointer: P) {
-    let cell = ArcSwapAny::<P>::new(pointer.clone());
-    time(&format!("a bare load of {name}"), || {
+fn bare_calls<P: RefCnt + Deref<Target = u64>>(name: &str, new: fn(u64) -> P) {
+    let cell = ArcSwapAny::<P>::new(new(1));
+    time(&format!("{name}: a load"), || {
         black_box(**black_box(&cell).load());
     });
-    let cell = ArcSwapAny::<Option<P>>::new(Some(pointer));
-    time(&format!("a bare load of {name} in an `Option`"), || {
-        black_box(black_box(&cell).load().as_deref().copied());
+    let option = ArcSwapAny::<Option<P>>::new(Some(new(1)));
+    time(&format!("{name}: a load in an `Option`"), || {
+        black_box(black_box(&option).load().as_deref().copied());
+    });
+    for (label, count) in [("1,000", 1_000), ("100,000", 100_000)] {
+        let cells: Vec<ArcSwapAny<P>> = (0..count).map(|n| new(n).into()).collect();
+        let seed = Cell::new(1u64);
+        let load_any = || {
+            seed.set(seed.get().wrapping_mul(6364136223846793005).wrapping_add(1));
+            let index = ((seed.get() >> 32) * count) >> 32;
+            black_box(**cells[index as usize].load());
+        };
+        (0..100 * count).for_each(|_| load_any());
+        time(&format!("{name}: a load of any of {label} cells"), load_any);
+    }
+    time(&format!("{name}: a store of a new value"), || {
+        black_box(&cell).store(new(2));
     });
 }
 
@@ -91,6 +107,6 @@ fn main() {
     thread::spawn(thread::park);
     logging();
     translating();
-    loading("std's `Arc`", Arc::new(1));
-    loading("triomphe's `Arc`", triomphe::Arc::new(1));
+    bare_calls("std's `Arc`", Arc::new);
+    bare_calls("triomphe's `Arc`", triomphe::Arc::new);
 }

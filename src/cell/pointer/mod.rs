@@ -10,7 +10,8 @@ mod envelope;
 mod repr;
 mod standard;
 
-pub(crate) use repr::{Form, Repr};
+pub use repr::Form;
+pub(crate) use repr::Repr;
 pub(crate) use standard::is_shared_empty;
 
 /// A counted pointer that a cell can hold: `Arc<T>`, `Rc<T>`, either of them pinned, their `Weak`s,
@@ -91,7 +92,7 @@ pub unsafe trait Pointer: Clone + Repr {
     /// In arc-swap, this tells apart types that share addresses. Cells here don't need it.
     const TAG: usize = 0;
 
-    /// Only this crate can make another.
+    /// Only this crate and its patch crate make another.
     #[doc(hidden)]
     const __FORM: Form<Self> = Form::ENVELOPED;
 

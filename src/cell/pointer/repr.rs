@@ -11,7 +11,7 @@ use super::{Pointer, envelope};
 use crate::raw::{ALIGN, Counter};
 
 /// What a cell must know about a `P`, beyond its public methods.
-#[allow(missing_debug_implementations, reason = "no program can name it")]
+#[allow(missing_debug_implementations, reason = "it is not public interface")]
 pub struct Form<P> {
     /// Whether the raw pointer is the word. It must then be thin, and null only for `None`. Live
     /// ones must differ unless they count the same allocation. `inc`, and a `dec` that is not the
