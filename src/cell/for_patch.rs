@@ -18,11 +18,7 @@ pub const unsafe fn form<P: Pointer<Base: Sized>>(
     is_arc: bool,
     is_none: Option<fn(&P) -> bool>,
 ) -> Form<P> {
-    let mut form = if is_arc {
-        Form::DIRECT
-    } else {
-        Form::ENVELOPED
-    };
+    let mut form = if is_arc { Form::DIRECT } else { Form::FOREIGN };
     if let Some(is_none) = is_none {
         form.is_none = is_none;
         // SAFETY: the caller's promise.

@@ -30,7 +30,7 @@ use core::marker::PhantomData;
 use core::ptr::{self, NonNull};
 
 use crate::raw::{Bank, Context, Loan, Parked, RawCell, Removed};
-use crate::sys::const_fn;
+use crate::sys::{self, const_fn};
 use crate::wait::waiters::Write;
 
 pub use as_raw::AsRaw;
@@ -199,7 +199,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
             // The loan is still open here, so the word's address can't have been reused.
             if let Some(removed) = self.raw.compare_exchange(seen.word(), word) {
                 // Ended first, to save paying our own debt. It is not the last user.
-                drop(seen);
+                self.mid_write(write, || drop(seen));
                 return Ok(self.finish_write(write, removed));
             }
             // SAFETY: the cell refused the word, so its reference is still ours.
@@ -210,13 +210,24 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     /// Opening an envelope may run the pointer's `clone`, so that comes after the wake-ups.
     #[inline]
     fn finish_write(&self, write: Write, removed: Removed<'_>) -> P {
-        // SAFETY: only this cell's words are passed here, and these are its bank and counter. Its
-        // reference is then ours (invariant 1).
-        let old =
-            unsafe { Held::<P>::counted(removed.pay(Bank::Cells, P::COUNTER, Context::Ordinary)) };
+        // SAFETY: only this cell's words are passed here, and these are its bank and counter.
+        let pay = || unsafe { removed.pay(Bank::Cells, P::COUNTER, Context::Ordinary) };
+        let old = self.mid_write(write, pay);
+        // SAFETY: the cell's reference is now ours (invariant 1).
+        let old = unsafe { Held::<P>::counted(old) };
         writes::after_write::<P>(&self.parked, write);
         // SAFETY: this is that reference.
         unsafe { P::from_word(old.into_loan().pointer) }
+    }
+
+    /// Runs a step between a swap and its wake-ups. Counting a packed word may unwind, which leaks
+    /// the old value (invariant 1) but must strand no waiter.
+    #[inline(always)]
+    fn mid_write<R>(&self, write: Write, step: impl FnOnce() -> R) -> R {
+        if !P::__FORM.packs {
+            return step();
+        }
+        sys::on_unwind(step, || writes::wake(&self.parked, write))
     }
 
     /// Returns the value. Guards of it stay valid.

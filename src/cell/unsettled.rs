@@ -36,9 +36,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
                 keep_parked(unsafe { P::from_word(word.as_ptr()) });
             }
         }
-        if let Some(waiters) = self.parked.waiters() {
-            waiters.wake(write);
-        }
+        super::writes::wake(&self.parked, write);
     }
 }
 

@@ -205,7 +205,7 @@ impl RawCell {
     }
 
     /// Notes a fenced debt in one of `slots`. If all are taken, counts a reference instead, under
-    /// a brief debt in the node's spare slot.
+    /// a brief debt in the node's spare slot. That is taken too if the counting itself loads.
     #[inline(always)]
     unsafe fn borrow_in(
         &self,
@@ -225,7 +225,7 @@ impl RawCell {
         {
             Some(slot) => self.borrow_with(node, slot, word, bank),
             // SAFETY: the loan is open, and `borrow`'s caller vouches for `counter`.
-            None if node.spare().has_ticket() => unsafe {
+            None if node.spare().is_free() && node.spare().has_ticket() => unsafe {
                 Loan::counted(
                     self.borrow_with(node, node.spare(), word, bank)
                         .into_counted(counter),

@@ -4,7 +4,7 @@ use core::ptr::{self, NonNull};
 
 use super::slot::{FREE, HELD, Slot, is_calm};
 use super::{Counter, local};
-use crate::fence;
+use crate::{fence, sys};
 
 /// A pointer that the reader may use until it ends the debt in `slot`. Without a slot, the pointer
 /// is null or the reader owns a counted reference to it.
@@ -32,7 +32,8 @@ impl Loan {
         }
     }
 
-    /// Trades the debt, if there is one, for a counted reference.
+    /// Trades the debt, if there is one, for a counted reference. If counting unwinds, the debt ends
+    /// all the same, and any payment leaks.
     ///
     /// # Safety
     ///
@@ -40,9 +41,10 @@ impl Loan {
     #[inline]
     pub(crate) unsafe fn into_counted(self, counter: &Counter) -> *mut () {
         if let (Some(slot), Some(pointer)) = (self.slot, NonNull::new(self.pointer)) {
+            let end = || (!slot.leave()).then(|| slot.end()).flatten();
             // SAFETY: the open debt keeps the pointer alive (invariant 2).
-            unsafe { (counter.add)(pointer) };
-            if let Some(paid) = (!slot.leave()).then(|| slot.end()).flatten() {
+            sys::on_unwind(|| unsafe { (counter.add)(pointer) }, || _ = end());
+            if let Some(paid) = end() {
                 // SAFETY: the payment is ours (invariant 3), and the count above outlasts it.
                 unsafe { (counter.undo)(paid) };
             }

@@ -25,7 +25,8 @@
 //! DESIGN.md argues each. Comments cite them by number.
 //!
 //! 1. **Ownership.** A cell owns one counted reference to the pointer in its word. The writer that
-//!    removes the pointer inherits it, and keeps it until its walk is over.
+//!    removes the pointer inherits it, and keeps it until its walk is over. A walk that unwinds
+//!    keeps it for ever.
 //! 2. **Cover.** Once a debt is confirmed, the writer that removes its pointer from its cell finds
 //!    it paid, pays it, or finds it ended. In the last case the end happens before the walk's.
 //! 3. **One payment.** A debt is paid by at most one compare-and-swap on the ledger, and that
@@ -86,7 +87,8 @@ pub(crate) enum Context {
 /// How to count references to the pointers of one cell. Debts are paid by address, so live pointers
 /// that count different things must differ, across all cells of both banks.
 ///
-/// Both functions must be safe in a signal handler and must not unwind.
+/// Those of a cell that a signal handler swaps must be safe there. Those of another crate's pointer
+/// may use any cell, and may unwind.
 pub(crate) struct Counter {
     /// Adds a reference to a live pointer.
     pub(crate) add: unsafe fn(NonNull<()>),

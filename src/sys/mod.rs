@@ -8,6 +8,7 @@
 //! | `native` | Atomics, statics, thread-locals and spinning |
 //! | `os` | The heavy barrier, sleeping and waking: `linux`, or else `portable` |
 //! | `memory` | Blocks that are never freed |
+//! | `bits` | Reading a value as a number |
 //! | `fork` | Keeping data whole across a `fork` |
 //! | `late_exit` | Hearing of a reader thread's start and end |
 //! | `lasting` | Thread-locals that outlast destructors, on MinGW |
@@ -41,6 +42,7 @@ pub(crate) mod os;
 #[path = "portable/mod.rs"]
 pub(crate) mod os;
 
+mod bits;
 pub(crate) mod copies;
 pub(crate) mod fork;
 #[cfg(feature = "std")]
@@ -52,6 +54,9 @@ pub(crate) mod lasting;
 pub(crate) mod late_exit;
 mod memory;
 
+pub(crate) use bits::{READS_BITS, bits_of};
+/// An atomic that no checker sees, for a table that orders nothing.
+pub(crate) use core::sync::atomic::AtomicUsize as UntracedUsize;
 pub(crate) use core::sync::atomic::Ordering;
 #[cfg(not(feature = "std"))]
 pub(crate) use memory::Turn;
@@ -64,6 +69,24 @@ pub(crate) fn with_signals_blocked<R>(work: impl FnOnce() -> R) -> R {
     #[cfg(all(target_os = "linux", not(any(miri, debt_rcu_loom))))]
     let work = || os::with_signals_blocked(work);
     work()
+}
+
+/// Runs `work`, and then `rescue` only if that unwinds.
+#[inline(always)]
+pub(crate) fn on_unwind<R>(work: impl FnOnce() -> R, rescue: impl FnMut()) -> R {
+    struct Rescue<F: FnMut()>(F);
+
+    impl<F: FnMut()> Drop for Rescue<F> {
+        #[inline(always)]
+        fn drop(&mut self) {
+            (self.0)();
+        }
+    }
+
+    let rescue = Rescue(rescue);
+    let result = work();
+    core::mem::forget(rescue);
+    result
 }
 
 /// Whether a `SeqCst` read-modify-write that changes memory is a full fence. On x86 it is a locked

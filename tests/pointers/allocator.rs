@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use debt_rcu::{Cache, Guard, Pointer, RcuCell, RcuCellAny, pool};
 
-use crate::shifted::Shifted;
+use crate::shifted::{FAR, Shifted};
 use crate::support::heap::forbidden_in;
 use crate::support::heat::TEMPERATURES;
 use crate::support::scaled;
@@ -62,7 +62,8 @@ fn nor_does_any_other_reader_of_any_other_pointer() {
     no_reader_frees(Arc::<[u8]>::from([1, 2]));
     no_reader_frees(number.clone() as Arc<dyn Debug>);
     no_reader_frees(Some(Some(number.clone())));
-    no_reader_frees(Shifted::<_, 1>(number));
+    no_reader_frees(Shifted::<_, 1>(number.clone()));
+    no_reader_frees(Shifted::<_, FAR>(number));
 }
 
 #[test]

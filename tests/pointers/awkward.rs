@@ -10,7 +10,7 @@ use std::thread;
 
 use debt_rcu::{Cache, Guard, Pointer, RcuCell, RcuCellAny, RcuOption};
 
-use crate::shifted::{Shifted, Untagged, hooked};
+use crate::shifted::{FAR, Shifted, Untagged, hooked};
 use crate::support::heap::forbidden_in;
 use crate::support::heat::TEMPERATURES;
 use crate::support::time::watchdog;
@@ -57,6 +57,7 @@ fn a_pointer_needs_no_spare_bits() {
     at::<1>();
     at::<2>();
     at::<3>();
+    at::<FAR>();
 }
 
 #[test]
@@ -92,14 +93,24 @@ fn a_pointers_code_may_use_cells() {
     let _watchdog = watchdog();
     hooked(count_in_a_cell, || {
         exercise(Shifted::<_, 1>, |it| it.0.id());
+        exercise(Shifted::<_, FAR>, |it| it.0.id());
     });
     assert!(OTHER.load().is_some());
 }
 
 #[test]
-fn loads_and_payments_run_none_of_a_pointers_code() {
+fn a_load_runs_none_of_a_pointers_code() {
     for temperature in TEMPERATURES {
         let cell = RcuCellAny::new(Shifted::<_, 0>(Arc::new(1)));
+        temperature.apply(&cell);
+        assert_eq!(hooked(|| panic!("it ran"), || *cell.load().0), 1);
+    }
+}
+
+#[test]
+fn nor_does_a_payment_on_an_envelope() {
+    for temperature in TEMPERATURES {
+        let cell = RcuCellAny::new(Shifted::<_, FAR>(Arc::new(1)));
         temperature.apply(&cell);
         let guards = hooked(|| panic!("it ran"), || [cell.load(), cell.load()]);
         // The cell's drop pays both, and leaves them the pointer.
@@ -143,10 +154,21 @@ fn a_panic_in_a_pointers_code_leaves_the_cell_usable() {
     }
 }
 
-/// Has the pointer's code panic at each point of each call in turn, with slots free and without.
 #[test]
-fn a_panic_in_a_pointers_code_strands_no_waiter_and_leaks_no_value() {
-    type Cell = RcuCellAny<Shifted<u8, 1>>;
+fn a_panic_in_an_enveloped_pointers_code_strands_no_waiter_and_leaks_no_value() {
+    panic_at_each_point::<FAR>(|counts| counts == [1, 1]);
+}
+
+/// A writer that can't pay every guard must keep the old value.
+#[test]
+fn a_panic_in_a_packed_pointers_code_strands_no_waiter_but_is_leaky() {
+    panic_at_each_point::<1>(|[old, new]| old >= 1 && new == 1);
+}
+
+/// Has the pointer's code panic at each point of each call in turn, with slots free and without.
+/// `accept` gets the final counts of the old value and the new.
+fn panic_at_each_point<const BY: usize>(accept: fn([usize; 2]) -> bool) {
+    type Call<const BY: usize> = fn(&RcuCellAny<Shifted<u8, BY>>, Shifted<u8, BY>);
     thread_local!(static FUSE: std::cell::Cell<u32> = const { std::cell::Cell::new(0) });
 
     struct Woken(AtomicBool);
@@ -163,7 +185,7 @@ fn a_panic_in_a_pointers_code_strands_no_waiter_and_leaks_no_value() {
         }
     }
 
-    let calls: [fn(&Cell, Shifted<u8, 1>); 5] = [
+    let calls: [Call<BY>; 5] = [
         |cell, _new| drop(cell.load_full()),
         |cell, new| cell.store(new),
         |cell, new| drop(cell.rcu(|_| new.clone())),
@@ -173,7 +195,7 @@ fn a_panic_in_a_pointers_code_strands_no_waiter_and_leaks_no_value() {
     for (call, open) in calls.into_iter().flat_map(|call| [(call, 0), (call, 12)]) {
         for fuse in 0.. {
             let (old, woken) = (Arc::new(1), Arc::new(Woken(AtomicBool::new(false))));
-            let cell = Cell::new(Shifted(Arc::clone(&old)));
+            let cell = RcuCellAny::new(Shifted::<_, BY>(Arc::clone(&old)));
             let guards: Vec<_> = (0..open).map(|_| cell.load()).collect();
             let (mut cache, waker) = (Cache::new(&cell), Waker::from(Arc::clone(&woken)));
             let mut changed = cache.changed();
@@ -185,11 +207,14 @@ fn a_panic_in_a_pointers_code_strands_no_waiter_and_leaks_no_value() {
             let panicking = || hooked(burn, || call(&cell, Shifted(Arc::clone(&new))));
             let outcome = catch_unwind(AssertUnwindSafe(panicking));
             assert_eq!(woken.0.load(Relaxed), *cell.load().0 == 2, "{fuse}");
+            assert!(guards.iter().all(|guard| *guard.0 == 1));
             drop((changed, guards));
             drop(cache);
             drop(cell);
-            assert_eq!([&old, &new].map(Arc::strong_count), [1, 1], "{fuse}");
+            let counts = [&old, &new].map(Arc::strong_count);
+            assert!(accept(counts), "{counts:?} at {fuse}");
             if outcome.is_ok() {
+                assert_eq!(counts, [1, 1]);
                 break;
             }
         }

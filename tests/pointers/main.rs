@@ -1,4 +1,4 @@
-//! Pointers that travel in an envelope: wide ones, weak ones, and those of other crates.
+//! Pointers that are not their own word: wide ones, weak ones, and those of other crates.
 
 #![cfg(not(debt_rcu_loom))]
 
@@ -9,4 +9,5 @@ mod support;
 mod allocator;
 mod awkward;
 mod empties;
+mod packed;
 mod shifted;

@@ -24,6 +24,9 @@ fn run_hook() {
     }
 }
 
+/// A shift that is too long for a packed word, so that the pointer goes in an envelope.
+pub const FAR: usize = 257;
+
 /// An `Arc` whose raw pointer lies `BY` bytes after the value's start.
 #[derive(Debug)]
 pub struct Shifted<T, const BY: usize>(pub Arc<T>);

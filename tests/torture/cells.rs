@@ -8,7 +8,7 @@ use debt_rcu::{Cache, Guard, RcuCell, RcuCellAny};
 use fastrand::Rng;
 
 use crate::heat::Truce;
-use crate::kinds::{Kind, Object};
+use crate::kinds::{Foreign, Kind, Object};
 use crate::tally::HOT_VALUES;
 use crate::value::{Held, Stamp, Value};
 
@@ -47,7 +47,7 @@ pub static OPTIONAL: LazyLock<Lane<Option<Arc<Value>>>> = LazyLock::new(|| Lane:
 static NESTED: LazyLock<RcuCell<RcuCell<Value>>> =
     LazyLock::new(|| RcuCell::from_pointee(RcuCell::new(Value::new(0))));
 
-pub static LANES: LazyLock<[&dyn AnyLane; 10]> = LazyLock::new(|| {
+pub static LANES: LazyLock<[&dyn AnyLane; 14]> = LazyLock::new(|| {
     fn lane<P: Kind>(ordered: bool) -> &'static dyn AnyLane {
         Box::leak(Box::new(Lane::<P>::new(ordered)))
     }
@@ -58,6 +58,10 @@ pub static LANES: LazyLock<[&dyn AnyLane; 10]> = LazyLock::new(|| {
         lane::<Option<Pin<Arc<Value>>>>(false),
         lane::<Weak<Value>>(false),
         lane::<Option<Weak<Value>>>(false),
+        lane::<Foreign<Arc<Value>>>(false),
+        lane::<Option<Foreign<Arc<Value>>>>(false),
+        lane::<Foreign<Weak<Value>>>(false),
+        lane::<Foreign<Arc<Value>>>(true),
         lane::<Arc<Value>>(true),
         lane::<Option<Arc<Value>>>(true),
         lane::<Arc<dyn Object>>(true),
@@ -65,8 +69,8 @@ pub static LANES: LazyLock<[&dyn AnyLane; 10]> = LazyLock::new(|| {
     ]
 });
 
-/// All lanes but the two weak ones, and `NESTED`.
-pub const STRONG_HOLDERS: usize = 9;
+/// All lanes but the three weak ones, and `NESTED`.
+pub const STRONG_HOLDERS: usize = 12;
 
 impl<P: Kind> Lane<P> {
     fn new(ordered: bool) -> Self {
@@ -116,8 +120,10 @@ impl<P: Kind> Lane<P> {
 
     /// One conditional write. Returns the old value, if it wrote.
     fn try_update(&self, rng: &mut Rng) -> Option<P> {
-        match rng.u8(..4) {
+        match rng.u8(..5) {
             0 => Some(self.cell.rcu(|old| self.successor(old, rng))),
+            #[cfg(feature = "std")]
+            4 => Some(self.cell.rcu_in_turn(|old| self.successor(old, rng))),
             1 => {
                 let next = |old: &P| rng.bool().then(|| self.successor(old, rng)).ok_or(());
                 self.cell.try_rcu(next).ok()

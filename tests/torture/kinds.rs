@@ -70,6 +70,44 @@ impl Kind for Pin<Arc<Value>> {
     }
 }
 
+/// Stands for another crate's pointer. It shares its address with the `Arc`s and `Weak`s.
+#[derive(Clone)]
+pub struct Foreign<P>(P);
+
+// SAFETY: these are the conversions of `P`.
+unsafe impl<P: Pointer> Pointer for Foreign<P> {
+    type Base = P::Base;
+
+    fn into_ptr(me: Self) -> *mut P::Base {
+        P::into_ptr(me.0)
+    }
+
+    fn as_ptr(me: &Self) -> *mut P::Base {
+        P::as_ptr(&me.0)
+    }
+
+    unsafe fn from_ptr(ptr: *const P::Base) -> Self {
+        // SAFETY: the caller's promise.
+        Self(unsafe { P::from_ptr(ptr) })
+    }
+}
+
+impl<P: Kind> Kind for Foreign<P> {
+    const STRONG: bool = P::STRONG;
+
+    fn wrap(value: Arc<Value>) -> Self {
+        Self(P::wrap(value))
+    }
+
+    fn nothing() -> Option<Self> {
+        P::nothing().map(Self)
+    }
+
+    fn stamp(&self) -> Option<Stamp> {
+        self.0.stamp()
+    }
+}
+
 impl Kind for Weak<Value> {
     const STRONG: bool = false;
 

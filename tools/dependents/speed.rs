@@ -3,7 +3,6 @@
 
 use std::cell::Cell;
 use std::hint::black_box;
-use std::ops::Deref;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 use std::{io, thread};
@@ -77,14 +76,14 @@ fn translating() {
     });
 }
 
-fn bare_calls<P: RefCnt + Deref<Target = u64>>(name: &str, new: fn(u64) -> P) {
+fn bare_calls<P: RefCnt>(name: &str, new: fn(u64) -> P, read: impl Fn(&P) -> u64) {
     let cell = ArcSwapAny::<P>::new(new(1));
     time(&format!("{name}: a load"), || {
-        black_box(**black_box(&cell).load());
+        black_box(read(&black_box(&cell).load()));
     });
     let option = ArcSwapAny::<Option<P>>::new(Some(new(1)));
     time(&format!("{name}: a load in an `Option`"), || {
-        black_box(black_box(&option).load().as_deref().copied());
+        black_box(black_box(&option).load().as_ref().map(&read));
     });
     for (label, count) in [("1,000", 1_000), ("100,000", 100_000)] {
         let cells: Vec<ArcSwapAny<P>> = (0..count).map(|n| new(n).into()).collect();
@@ -92,9 +91,9 @@ fn bare_calls<P: RefCnt + Deref<Target = u64>>(name: &str, new: fn(u64) -> P) {
         let load_any = || {
             seed.set(seed.get().wrapping_mul(6364136223846793005).wrapping_add(1));
             let index = ((seed.get() >> 32) * count) >> 32;
-            black_box(**cells[index as usize].load());
+            black_box(read(&cells[index as usize].load()));
         };
-        (0..100 * count).for_each(|_| load_any());
+        (0..50 * count).for_each(|_| load_any());
         time(&format!("{name}: a load of any of {label} cells"), load_any);
     }
     time(&format!("{name}: a store of a new value"), || {
@@ -107,6 +106,8 @@ fn main() {
     thread::spawn(thread::park);
     logging();
     translating();
-    bare_calls("std's `Arc`", Arc::new);
-    bare_calls("triomphe's `Arc`", triomphe::Arc::new);
+    bare_calls("std's `Arc`", Arc::new, |arc| **arc);
+    bare_calls("triomphe's `Arc`", triomphe::Arc::new, |arc| **arc);
+    let weak = |n| Arc::downgrade(&Arc::new(n));
+    bare_calls("`Weak`", weak, |weak| weak.strong_count() as u64);
 }

@@ -3,10 +3,12 @@
 //! | File | Job |
 //! |---|---|
 //! | `standard` | [`Pointer`] for the standard library's types |
-//! | `repr` | How a pointer becomes a cell's word: as it is, or in an envelope |
+//! | `repr` | How a pointer becomes a cell's word: as it is, packed, or in an envelope |
+//! | `packed` | A word that has the bits of another crate's pointer, and a number for its kind |
 //! | `envelope` | A counted box for one pointer, which a reader frees only with the value |
 
 mod envelope;
+mod packed;
 mod repr;
 mod standard;
 
@@ -63,14 +65,18 @@ pub(crate) use standard::is_shared_empty;
 /// assert_eq!(*cell.load().0, "Ada");
 /// ```
 ///
-/// A cell keeps such a pointer in a small counted box of its own, which each store allocates, and
-/// pays its readers with counts on the box. So the raw pointer may have any alignment, may be null,
-/// and may equal one of another type. The pointer's code runs only where it could in a
-/// `Mutex<Self>`, and so may itself use cells. A signal-safe load and its guard run none of it.
+/// The raw pointer may have any alignment, may be null, and may equal one of another type. On x86-64
+/// and AArch64, a pointer of one word sits in the cell itself, as an `Arc` does. Any other sits in a
+/// small counted box, which each store allocates and each load reads.
+///
+/// A writer clones the pointer for each open guard, and so does a load that finds no free slot. The
+/// pointer's code may itself use cells. A signal-safe load and its guard run none of it.
 ///
 /// # Safety
 ///
 /// - `from_ptr(into_ptr(p))` must stand for `p`, and take over its share of the pointee.
+/// - Two live pointers with the same raw pointer must share one pointee, so that either's share
+///   serves for the other.
 /// - That result must own nothing but the share. Guards hold bitwise copies of it, which are never
 ///   dropped. Using or cloning one must be sound for as long as the original lives, on any thread
 ///   that the type may be sent to.
@@ -78,7 +84,8 @@ pub(crate) use standard::is_shared_empty;
 ///   a cell can swap values out of it.
 ///
 /// Compare-and-swap takes two pointers for the same if [`as_ptr`](Self::as_ptr) gives one address.
-/// If `into_ptr` or `from_ptr` panics, the value that it was given may leak.
+/// A clone must be the same as its original in that sense, or else the call that makes it may panic.
+/// After a panic in the pointer's code the cell stays usable, but that value may leak.
 #[allow(private_bounds, reason = "every `Pointer` has it")]
 #[diagnostic::on_unimplemented(
     message = "a cell can't hold a `{Self}`",
@@ -94,7 +101,7 @@ pub unsafe trait Pointer: Clone + Repr {
 
     /// Only this crate and its patch crate make another.
     #[doc(hidden)]
-    const __FORM: Form<Self> = Form::ENVELOPED;
+    const __FORM: Form<Self> = Form::FOREIGN;
 
     /// Turns the pointer into a raw one that keeps its share of the pointee. `None` and
     /// `Weak::new()` give null.

@@ -1,13 +1,13 @@
 //! How each kind of pointer goes into a cell's word.
 //!
-//! The protocol pays debts by address, takes two bits of each word, and counts references where no
-//! user code may run. A thin, strong `Arc` suits it, and is its own word. Every other pointer
-//! travels in an [envelope](super::envelope). The word of `None` is null either way.
+//! The protocol pays debts by address, and takes two bits of each word. A thin, strong `Arc` suits
+//! it, and is its own word. An `Rc` or another crate's pointer is [packed](super::packed) if it fits.
+//! Every other pointer travels in an [envelope](super::envelope). The word of `None` is always null.
 
 use core::mem::{self, ManuallyDrop};
 use core::ptr::{self, NonNull};
 
-use super::{Pointer, envelope};
+use super::{Pointer, envelope, packed};
 use crate::raw::{ALIGN, Counter};
 
 /// What a cell must know about a `P`, beyond its public methods.
@@ -17,6 +17,8 @@ pub struct Form<P> {
     /// ones must differ unless they count the same allocation. `inc`, and a `dec` that is not the
     /// last, must be safe in a signal handler and must not unwind.
     pub(crate) direct: bool,
+    /// Whether a word that is not direct may be packed.
+    pub(crate) packs: bool,
     /// Gives up a reference that is not the last.
     pub(crate) undo: unsafe fn(NonNull<()>),
     /// How many `Option`s are wrapped round the pointer proper.
@@ -36,6 +38,7 @@ pub struct Form<P> {
 impl<P: Pointer> Form<P> {
     pub(crate) const ENVELOPED: Self = Self {
         direct: false,
+        packs: false,
         undo: envelope::undo,
         options: 0,
         none: None,
@@ -44,6 +47,12 @@ impl<P: Pointer> Form<P> {
         is_last: |_| false,
         // SAFETY: the raw pointer is fresh from `into_ptr`.
         round_trip: |pointer| unsafe { P::from_ptr(P::into_ptr(pointer)) },
+    };
+
+    pub(crate) const FOREIGN: Self = Self {
+        packs: packed::fits::<P>(),
+        undo: undo_indirect::<P>,
+        ..Self::ENVELOPED
     };
 
     pub(crate) const DIRECT: Self = Self {
@@ -65,10 +74,11 @@ impl<P: Pointer> Form<P> {
         let direct = P::__FORM.direct && P::__FORM.options == 0;
         Form {
             direct,
+            packs: P::__FORM.packs && packed::fits::<Option<P>>(),
             undo: if direct {
                 P::__FORM.undo
             } else {
-                envelope::undo
+                undo_indirect::<Option<P>>
             },
             options: P::__FORM.options + 1,
             none: Some(|| None),
@@ -151,7 +161,13 @@ impl<P: Pointer> Repr for P {
         if (P::__FORM.is_none)(&pointer) {
             return ptr::null_mut();
         }
-        envelope::seal(pointer).as_ptr()
+        match packed::word_for(&pointer) {
+            Some(word) => {
+                mem::forget(pointer);
+                word.as_ptr()
+            }
+            None => envelope::seal(pointer).as_ptr(),
+        }
     }
 
     #[inline]
@@ -184,13 +200,9 @@ impl<P: Pointer> Repr for P {
             core::hint::assert_unchecked(P::__FORM.none.is_some() || !word.is_null());
             match P::__FORM.none {
                 _ if P::__FORM.direct => ManuallyDrop::new(P::from_ptr(thin(word))),
+                _ if packed::holds::<P>(word) => not_none(packed::peek(word)),
                 Some(none) if word.is_null() => ManuallyDrop::new(none()),
-                _ => {
-                    let pointer = envelope::peek::<P>(NonNull::new_unchecked(word));
-                    // No envelope holds `None`, so the caller's test of the `Option` is that of the word.
-                    core::hint::assert_unchecked(!(P::__FORM.is_none)(&pointer));
-                    pointer
-                }
+                _ => not_none(envelope::peek(NonNull::new_unchecked(word))),
             }
         }
     }
@@ -201,6 +213,8 @@ impl<P: Pointer> Repr for P {
         unsafe {
             if P::__FORM.direct {
                 P::inc(&P::view(word.as_ptr()));
+            } else if packed::holds::<P>(word.as_ptr()) {
+                packed::add::<P>(word.as_ptr());
             } else {
                 envelope::add(word);
             }
@@ -213,6 +227,8 @@ impl<P: Pointer> Repr for P {
         unsafe {
             if P::__FORM.direct {
                 P::dec(thin(word.as_ptr()));
+            } else if packed::holds::<P>(word.as_ptr()) {
+                drop(ManuallyDrop::into_inner(packed::peek::<P>(word.as_ptr())));
             } else {
                 envelope::release_as_reader::<P>(word);
             }
@@ -223,10 +239,9 @@ impl<P: Pointer> Repr for P {
     unsafe fn release_as_writer(word: NonNull<()>) {
         // SAFETY: the caller's promise.
         unsafe {
-            if P::__FORM.direct {
-                P::release(word);
-            } else {
-                envelope::release_as_writer::<P>(word);
+            match envelope_in::<P>(word.as_ptr()) {
+                Some(envelope) => envelope::release_as_writer::<P>(envelope),
+                None => P::release(word),
             }
         }
     }
@@ -239,5 +254,30 @@ impl<P: Pointer> Repr for P {
 
 #[inline(always)]
 fn envelope_in<P: Pointer>(word: *mut ()) -> Option<NonNull<()>> {
-    NonNull::new(word).filter(|_| !P::__FORM.direct)
+    NonNull::new(word).filter(|_| !P::__FORM.direct && !packed::holds::<P>(word))
+}
+
+/// Spares the reader of an `Option` a second test, after that of its word.
+///
+/// # Safety
+///
+/// `pointer` must come from a word that is not null.
+#[inline(always)]
+unsafe fn not_none<P: Pointer>(pointer: ManuallyDrop<P>) -> ManuallyDrop<P> {
+    // SAFETY: `into_word` gives `None` the null word.
+    unsafe { core::hint::assert_unchecked(!(P::__FORM.is_none)(&pointer)) };
+    pointer
+}
+
+/// # Safety
+///
+/// The caller gives up a reference to a word of `P`, which is not direct, and has another.
+unsafe fn undo_indirect<P: Pointer>(word: NonNull<()>) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        match envelope_in::<P>(word.as_ptr()) {
+            Some(envelope) => envelope::undo(envelope),
+            None => P::release(word),
+        }
+    }
 }

@@ -73,6 +73,8 @@ macro_rules! family {
 
             const TAG: usize = 1;
 
+            const __FORM: Form<Self> = Form::ENVELOPED;
+
             fn into_ptr(me: Self) -> *mut T {
                 let dangling = $weak::Weak::<()>::new().as_ptr().addr();
                 replace_address(me.into_raw(), dangling, 0)
@@ -93,7 +95,7 @@ macro_rules! family {
 }
 
 family!(Arc, sync::Weak, STRONG);
-family!(Rc, rc::Weak, ENVELOPED);
+family!(Rc, rc::Weak, FOREIGN);
 
 /// # Safety
 ///

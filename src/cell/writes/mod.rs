@@ -35,10 +35,15 @@ pub(super) fn after_write<P: Pointer>(parked: &Parked, write: Write) {
 /// Wakes first, so that a destructor can neither delay a waiter nor, by a panic, strand it.
 #[cold]
 fn wake_and_release<P: Pointer>(parked: &Parked, write: Write) {
+    wake(parked, write);
+    release_parked::<P>(parked);
+}
+
+/// Wakes the cell's waiters, after the swap's fence.
+pub(super) fn wake(parked: &Parked, write: Write) {
     if let Some(waiters) = parked.waiters() {
         waiters.wake(write);
     }
-    release_parked::<P>(parked);
 }
 
 /// Admits a signal-safe write. `None` if it must be refused, because it would strand a task.

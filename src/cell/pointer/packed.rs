@@ -1,0 +1,112 @@
+//! A packed word: a one-word pointer of another crate, with a number for its kind.
+//!
+//! | Bits | Contents |
+//! |---|---|
+//! | 16 to 63 | The pointer's own bits, which must fit. So it needs no alignment. |
+//! | 3 to 11 | Its kind |
+//! | 2 | Set. An `Arc`'s pointee and an envelope are aligned to 8, so no other word has this. |
+//! | 0 and 1 | Clear, for the protocol |
+//!
+//! A load gets the pointer back with a shift, so it runs none of the pointer's code, and reads no
+//! more memory than for an `Arc`.
+//!
+//! A writer pays every debt on its word, in any cell. So a kind stands for the function that adds a
+//! reference, and for the distance from the pointer's bits to its raw pointer. Two live words are
+//! then equal only if they have one raw pointer, and count it by the same code.
+
+use core::mem::{self, ManuallyDrop};
+use core::ptr::{self, NonNull};
+
+use super::Pointer;
+use crate::sys::{self, Ordering::Relaxed, UntracedUsize};
+
+const MARK: usize = 0b100;
+const KIND_SHIFT: u32 = 3;
+const KINDS: usize = 512;
+const BITS_SHIFT: u32 = 16;
+
+/// How many places a kind may have in the table. Without one, its pointers go in envelopes.
+const PROBES: usize = 16;
+
+/// The kinds that have been seen, or zero. Relaxed: an entry is set once, and guards no memory.
+static TABLE: [UntracedUsize; KINDS] = [const { UntracedUsize::new(0) }; KINDS];
+
+/// Whether words of `P` may be packed.
+pub(super) const fn fits<P>() -> bool {
+    sys::READS_BITS && size_of::<P>() == 8 && align_of::<P>() == 8
+}
+
+/// Whether a word of `P` is packed.
+#[inline(always)]
+pub(super) fn holds<P: Pointer>(word: *mut ()) -> bool {
+    P::__FORM.packs && word.addr() & MARK != 0
+}
+
+/// The word for `pointer`, if it can have one. It takes no reference.
+#[inline]
+pub(super) fn word_for<P: Pointer>(pointer: &P) -> Option<NonNull<()>> {
+    if !P::__FORM.packs {
+        return None;
+    }
+    // SAFETY: `packs` implies `fits`.
+    let bits = unsafe { sys::bits_of(pointer) };
+    let distance = u8::try_from(pointer.address().addr().wrapping_sub(bits)).ok()?;
+    let kind = number_of(shifted(P::COUNTER.add as usize)? | usize::from(distance))?;
+    NonNull::new(ptr::without_provenance_mut(
+        shifted(bits)? | kind << KIND_SHIFT | MARK,
+    ))
+}
+
+fn shifted(bits: usize) -> Option<usize> {
+    (bits.leading_zeros() >= BITS_SHIFT).then_some(bits << BITS_SHIFT)
+}
+
+/// Finds the place of `kind`, which is not zero, or gives it one. Wait-free.
+#[inline]
+fn number_of(kind: usize) -> Option<usize> {
+    let hash = (kind as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - KINDS.ilog2());
+    let mut places = (0..PROBES).map(|probe| (hash as usize + probe) % KINDS);
+    places.find(|&place| {
+        let entry = &TABLE[place];
+        match entry.load(Relaxed) {
+            0 => {
+                (entry.compare_exchange(0, kind, Relaxed, Relaxed))
+                    .err()
+                    .unwrap_or(kind)
+                    == kind
+            }
+            other => other == kind,
+        }
+    })
+}
+
+/// A bitwise copy of the pointer.
+///
+/// # Safety
+///
+/// `word` must come from [`word_for`] of a `P`, and be kept alive.
+#[inline(always)]
+pub(super) unsafe fn peek<P>(word: *mut ()) -> ManuallyDrop<P> {
+    let bits: *mut () = ptr::with_exposed_provenance_mut(word.addr() >> BITS_SHIFT);
+    // SAFETY: these are all of the pointer's bits, and `bits_of` exposed their provenance.
+    unsafe { mem::transmute_copy(&bits) }
+}
+
+/// Adds a reference, by a clone. It runs the pointer's code, and may unwind.
+///
+/// # Safety
+///
+/// As for [`peek`].
+#[inline]
+pub(super) unsafe fn add<P: Pointer>(word: *mut ()) {
+    // SAFETY: the caller's promise.
+    let pointer = unsafe { peek::<P>(word) };
+    let clone = P::clone(&pointer);
+    // Otherwise dropping a copy of `pointer` would not give up the clone's share.
+    assert!(
+        clone.address() == pointer.address(),
+        "a cell can't count a `{}`, because its clone points somewhere else",
+        core::any::type_name::<P>()
+    );
+    mem::forget((P::__FORM.round_trip)(clone));
+}

@@ -1,0 +1,166 @@
+//! Pointers of other crates that sit in the cell itself.
+
+#![cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
+
+use std::cell::RefCell;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
+use std::sync::{Arc, Barrier};
+use std::thread;
+
+use debt_rcu::{Pointer, RcuCell, RcuCellAny};
+
+use crate::shifted::{Shifted, hooked};
+use crate::support::heap::forbidden_in;
+use crate::support::heat::TEMPERATURES;
+use crate::support::time::watchdog;
+
+#[test]
+fn a_store_allocates_nothing() {
+    fn check<P: Pointer>(pointer: P) {
+        drop(forbidden_in(|| RcuCellAny::new(pointer.clone())));
+    }
+
+    check(Shifted::<_, 0>(Arc::new(1)));
+    check(Some(Shifted::<_, 3>(Arc::new(1))));
+    check(Rc::new(1));
+    check(Some(Rc::pin(1)));
+}
+
+/// Each clone finds every slot taken, and the spare too.
+#[test]
+fn a_clone_may_load_and_store_inside_a_load_that_counts() {
+    thread_local!(static OTHER: RcuCell<u8> = RcuCell::from_pointee(0));
+
+    fn use_another_cell() {
+        OTHER.with(|cell| {
+            let guard = cell.load();
+            cell.store(Arc::new(guard.wrapping_add(1)));
+            assert_eq!(Arc::strong_count(&guard), 1);
+        });
+    }
+
+    for temperature in TEMPERATURES {
+        let value = Arc::new(7);
+        let cell = RcuCellAny::new(Shifted::<_, 1>(Arc::clone(&value)));
+        temperature.apply(&cell);
+        let load_many = || Vec::from_iter((0..15).map(|_| cell.load()));
+        let guards = hooked(use_another_cell, load_many);
+        drop(cell);
+        assert_eq!(Arc::strong_count(&value), 16);
+        drop(guards);
+        assert_eq!(Arc::strong_count(&value), 1);
+    }
+}
+
+/// The load's own debt is paid while it clones, and only that debt keeps the value alive meanwhile.
+#[test]
+fn a_clone_may_replace_the_value_that_is_being_counted() {
+    type Cell = RcuCellAny<Option<Shifted<u8, 1>>>;
+    thread_local!(static CELL: Cell = Cell::default());
+
+    let filler = RcuCell::from_pointee(0);
+    let _full = Vec::from_iter((0..10).map(|_| filler.load()));
+    CELL.with(|cell| {
+        cell.store(Some(Shifted(Arc::new(7))));
+        let empty_it = || CELL.with(|cell| cell.store(None));
+        let guard = hooked(empty_it, || cell.load());
+        let value = &guard.as_ref().unwrap().0;
+        cell.store(None);
+        assert_eq!((**value, Arc::strong_count(value)), (7, 1));
+    });
+}
+
+#[test]
+fn a_pointer_whose_clone_is_a_copy_is_refused_and_leaky() {
+    #[derive(Clone)]
+    struct Unshared(Box<u64>);
+
+    // SAFETY: these are `Box`'s own conversions.
+    unsafe impl Pointer for Unshared {
+        type Base = u64;
+
+        fn into_ptr(me: Self) -> *mut u64 {
+            Box::into_raw(me.0)
+        }
+
+        fn as_ptr(me: &Self) -> *mut u64 {
+            (&raw const *me.0).cast_mut()
+        }
+
+        unsafe fn from_ptr(ptr: *const u64) -> Self {
+            // SAFETY: the caller's promise.
+            Self(unsafe { Box::from_raw(ptr.cast_mut()) })
+        }
+    }
+
+    let cell = RcuCellAny::new(Unshared(Box::new(1)));
+    let guard = cell.load();
+    let store = AssertUnwindSafe(|| cell.store(Unshared(Box::new(2))));
+    let message = *catch_unwind(store)
+        .unwrap_err()
+        .downcast::<String>()
+        .unwrap();
+    assert!(message.contains("Unshared`, because its clone points somewhere else"));
+    assert_eq!((*guard.0, *cell.load().0), (1, 2));
+}
+
+/// The same bits stand for another value in each thread, so one's writer must not pay the other.
+#[test]
+fn a_handle_may_mean_something_else_on_another_thread() {
+    thread_local!(static TABLE: RefCell<Rc<u8>> = RefCell::new(Rc::new(0)));
+
+    #[repr(align(8))]
+    struct Handle(u8, std::marker::PhantomData<Rc<u8>>);
+
+    impl Handle {
+        fn new() -> Self {
+            std::mem::forget(TABLE.with_borrow(Rc::clone));
+            Self(1, std::marker::PhantomData)
+        }
+    }
+
+    impl Clone for Handle {
+        fn clone(&self) -> Self {
+            Self::new()
+        }
+    }
+
+    impl Drop for Handle {
+        fn drop(&mut self) {
+            // SAFETY: `new` added this count.
+            unsafe { Rc::decrement_strong_count(Self::as_ptr(self)) };
+        }
+    }
+
+    // SAFETY: the raw pointer is the thread's value, which each handle counts.
+    unsafe impl Pointer for Handle {
+        type Base = u8;
+
+        fn into_ptr(me: Self) -> *mut u8 {
+            Self::as_ptr(&std::mem::ManuallyDrop::new(me))
+        }
+
+        fn as_ptr(_: &Self) -> *mut u8 {
+            TABLE.with_borrow(Rc::as_ptr).cast_mut()
+        }
+
+        unsafe fn from_ptr(_: *const u8) -> Self {
+            Self(1, std::marker::PhantomData)
+        }
+    }
+
+    let (_watchdog, both) = (watchdog(), Barrier::new(2));
+    let work = || {
+        let cell = RcuCellAny::new(Handle::new());
+        let guard = cell.load();
+        both.wait();
+        drop(cell);
+        both.wait();
+        assert_eq!(guard.0, 1);
+        drop(guard);
+        TABLE.with_borrow(Rc::strong_count)
+    };
+    let counts = thread::scope(|scope| [scope.spawn(work), scope.spawn(work)].map(|it| it.join()));
+    assert_eq!(counts.map(Result::unwrap), [1, 1]);
+}
