@@ -15,6 +15,8 @@ use log4rs::encode::{Encode, pattern::PatternEncoder};
 
 rust_i18n::i18n!("locales");
 
+const CELLS: u64 = 100_000;
+
 /// Prints the time of a call in the median batch. Batches are short, so most go uninterrupted.
 fn time(name: &str, call: impl Fn()) {
     const CALLS: u32 = 2_000;
@@ -85,16 +87,18 @@ fn bare_calls<P: RefCnt>(name: &str, new: fn(u64) -> P, read: impl Fn(&P) -> u64
     time(&format!("{name}: a load in an `Option`"), || {
         black_box(black_box(&option).load().as_ref().map(&read));
     });
-    for (label, count) in [("1,000", 1_000), ("100,000", 100_000)] {
-        let cells: Vec<ArcSwapAny<P>> = (0..count).map(|n| new(n).into()).collect();
-        let seed = Cell::new(1u64);
-        let load_any = || {
-            seed.set(seed.get().wrapping_mul(6364136223846793005).wrapping_add(1));
-            let index = ((seed.get() >> 32) * count) >> 32;
-            black_box(read(&cells[index as usize].load()));
-        };
-        (0..50 * count).for_each(|_| load_any());
-        time(&format!("{name}: a load of any of {label} cells"), load_any);
+    let cells: Vec<ArcSwapAny<P>> = (0..CELLS).map(|n| new(n).into()).collect();
+    let seed = Cell::new(1u64);
+    let load_any = || {
+        seed.set(seed.get().wrapping_mul(6364136223846793005).wrapping_add(1));
+        let index = ((seed.get() >> 32) * CELLS) >> 32;
+        black_box(read(&cells[index as usize].load()));
+    };
+    for age in ["new", "much-read"] {
+        time(&format!("{name}: any of 100,000 {age} cells"), load_any);
+        if age == "new" {
+            (0..100 * CELLS).for_each(|_| load_any());
+        }
     }
     time(&format!("{name}: a store of a new value"), || {
         black_box(&cell).store(new(2));
