@@ -113,6 +113,10 @@ pub(super) fn node() -> Option<&'static Node> {
 }
 
 /// Whether this thread's loads use `node`.
+///
+/// Signal handlers run its callers, and branch round the call. In line, the compiler would look up
+/// the thread-local before that branch, which in a shared library may allocate.
+#[inline(never)]
 pub(super) fn owns(node: &Node) -> bool {
     self::node().is_some_and(|own| ptr::eq(own, node))
 }

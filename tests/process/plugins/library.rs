@@ -18,7 +18,7 @@ fn build() -> CString {
         "package = {{ name = 'plugin', edition = '2024' }}\n\
          lib = {{ path = {:?}, crate-type = ['cdylib'] }}\n\
          dependencies.debt-rcu.path = {root:?}\n\
-         profile.dev = {{ debug = false, incremental = false }}\n\
+         profile.release.codegen-units = 1\n\
          workspace = {{}}\n",
         Path::new(root).join(source),
     );
@@ -32,7 +32,7 @@ fn build() -> CString {
     fs::rename(draft, &manifest).unwrap();
 
     let built = Command::new(env!("CARGO"))
-        .args(["build", "--offline", "--target-dir=target"])
+        .args(["build", "--release", "--offline", "--target-dir=target"])
         .current_dir(&home)
         .env_remove("RUSTFLAGS")
         .env_remove("CARGO_ENCODED_RUSTFLAGS")
@@ -41,7 +41,7 @@ fn build() -> CString {
     let errors = String::from_utf8_lossy(&built.stderr);
     assert!(built.status.success(), "{errors}");
     // Each run of Cargo replaces the link to this file that is one folder up.
-    let library = home.join("target/debug/deps/libplugin.so");
+    let library = home.join("target/release/deps/libplugin.so");
     CString::new(library.into_os_string().into_encoded_bytes()).unwrap()
 }
 
@@ -61,6 +61,16 @@ impl Plugin {
         // SAFETY: the library is the one just built, whose constructors are the crate's.
         let handle = unsafe { libc::dlopen(PATH.as_ptr(), libc::RTLD_NOW | flags) };
         (!handle.is_null()).then(|| Plugin(handle))
+    }
+
+    /// Whether the C library has allocated the plugin's thread-locals for this thread.
+    pub fn has_thread_locals(&self) -> bool {
+        let mut block: *mut c_void = ptr::null_mut();
+        // SAFETY: the handle is open, and this request writes one pointer.
+        let status =
+            unsafe { libc::dlinfo(self.0, libc::RTLD_DI_TLS_DATA, (&raw mut block).cast()) };
+        assert_eq!(status, 0);
+        !block.is_null()
     }
 
     /// One of the functions that ignore their argument.

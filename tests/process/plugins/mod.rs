@@ -2,5 +2,6 @@
 
 mod copies;
 mod forks;
+mod handlers;
 mod library;
 mod unloading;

@@ -2,9 +2,12 @@
 //!
 //! Every function takes one pointer, which some ignore.
 
+use std::hint::black_box;
+use std::mem::forget;
 use std::sync::Arc;
+use std::task::{Context, Waker};
 
-use debt_rcu::{Domain, RcuCell, pool};
+use debt_rcu::{Cache, Domain, RcuCell, RcuOption, pool};
 
 static DOMAIN: Domain = Domain::new();
 
@@ -31,6 +34,30 @@ extern "C" fn retire_and_synchronize(_: *const ()) {
 extern "C" fn read_and_barrier(_: *const ()) {
     drop(DOMAIN.read());
     DOMAIN.barrier();
+}
+
+static SHARED: RcuOption<u32> = RcuOption::empty();
+
+/// Leaves a hot value with a guard, a silent reader and a waiting task, and a hot period.
+#[unsafe(no_mangle)]
+extern "C" fn prepare_for_a_handler(_: *const ()) {
+    SHARED.store(Some(Arc::new(1)));
+    for _ in 0..100_000 {
+        black_box((SHARED.load(), DOMAIN.read()));
+    }
+    forget(SHARED.load());
+    let cache = Box::leak(Box::new(Cache::new(&SHARED)));
+    let changed = Box::leak(Box::new(cache.changed()));
+    let poll = std::pin::Pin::new(changed).poll(&mut Context::from_waker(Waker::noop()));
+    assert!(poll.is_pending());
+}
+
+/// Makes every signal-safe call.
+#[unsafe(no_mangle)]
+extern "C" fn act_as_a_handler(_: *const ()) {
+    let held = (SHARED.load_signal_safe(), DOMAIN.read_signal_safe());
+    forget(SHARED.swap_signal_safe(None).unwrap());
+    drop((held.0.unwrap(), held.1.unwrap()));
 }
 
 #[unsafe(no_mangle)]
