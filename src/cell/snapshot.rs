@@ -1,22 +1,33 @@
 //! A counted value that can tell cheaply whether its cell still holds it.
 
-use core::mem::ManuallyDrop;
-use core::ptr::{self, NonNull};
+use core::marker::PhantomData;
+use core::mem::{ManuallyDrop, MaybeUninit};
+use core::ptr::NonNull;
 
 use super::{Pointer, RcuCellAny};
 
 /// Owns a reference to a *word*, not only to the pointer in it. An envelope's address could
 /// otherwise be reused by a later value, which would then pass for this one.
 pub(crate) struct Snapshot<P> {
-    word: *mut (),
+    reference: Reference,
     value: ManuallyDrop<P>,
-    counts: &'static Counts,
+    /// The reference's drop may drop a `P`. With no `Drop` of its own, a snapshot gets the drop
+    /// check of a plain `P`, as arc-swap's cache does.
+    marker: PhantomData<P>,
 }
 
-/// How to count the word. With this, a type that contains a snapshot needs no `P: Pointer`.
-struct Counts {
+/// A reference to a word, or null.
+struct Reference {
+    word: *mut (),
+    kind: &'static Kind,
+}
+
+/// How to use the word. With this, a type that contains a snapshot needs no `P: Pointer`.
+struct Kind {
     add: unsafe fn(NonNull<()>),
     release: unsafe fn(NonNull<()>),
+    /// Writes the word's view to room for a `P`.
+    view: unsafe fn(*mut (), *mut ()),
 }
 
 // SAFETY: the word is a `P`, or an envelope with one that other threads only copy.
@@ -25,25 +36,27 @@ unsafe impl<P: Send> Send for Snapshot<P> {}
 unsafe impl<P: Sync> Sync for Snapshot<P> {}
 
 impl<P: Pointer> Snapshot<P> {
+    const KIND: &'static Kind = &Kind {
+        add: P::add,
+        release: P::release,
+        // SAFETY: the caller keeps the word alive, and gives the room.
+        view: |word, room| unsafe { room.cast::<ManuallyDrop<P>>().write(P::view(word)) },
+    };
+
     #[inline(always)]
     pub(crate) fn of<S>(cell: &RcuCellAny<P, S>) -> Self {
-        let word = counted_word(cell);
+        let (word, kind) = (counted_word(cell), Self::KIND);
         Self {
-            word,
+            reference: Reference { word, kind },
             // SAFETY: the snapshot keeps its reference to the word until it drops.
             value: unsafe { P::view(word) },
-            counts: const {
-                &Counts {
-                    add: P::add,
-                    release: P::release,
-                }
-            },
+            marker: PhantomData,
         }
     }
 
     #[inline(always)]
     pub(crate) fn is_current<S>(&self, cell: &RcuCellAny<P, S>) -> bool {
-        cell.raw.holds(self.word)
+        cell.raw.holds(self.reference.word)
     }
 
     /// No call takes an address in the snapshot, so that a loop keeps it in registers.
@@ -69,21 +82,30 @@ impl<P> Snapshot<P> {
 
 impl<P> Clone for Snapshot<P> {
     fn clone(&self) -> Self {
-        if let Some(word) = NonNull::new(self.word) {
-            // SAFETY: our reference keeps the word alive.
-            unsafe { (self.counts.add)(word) };
+        let Reference { word, kind } = self.reference;
+        let mut value = MaybeUninit::<ManuallyDrop<P>>::uninit();
+        // SAFETY: our reference keeps the word alive, and the clone takes the new one. Its view is
+        // fresh, because the program may have put something of its own inside ours.
+        unsafe {
+            if let Some(word) = NonNull::new(word) {
+                (kind.add)(word);
+            }
+            (kind.view)(word, value.as_mut_ptr().cast());
+            Self {
+                reference: Reference { word, kind },
+                value: value.assume_init(),
+                marker: PhantomData,
+            }
         }
-        // SAFETY: the value is a view, and the copy takes the new reference.
-        unsafe { ptr::read(self) }
     }
 }
 
-impl<P> Drop for Snapshot<P> {
+impl Drop for Reference {
     #[inline]
     fn drop(&mut self) {
         if let Some(word) = NonNull::new(self.word) {
-            // SAFETY: this is the snapshot's own reference.
-            unsafe { (self.counts.release)(word) };
+            // SAFETY: this is its own reference.
+            unsafe { (self.kind.release)(word) };
         }
     }
 }

@@ -83,3 +83,12 @@ fn whole_and_projected_caches_share_a_trait() {
     ];
     assert_eq!(sources.map(|mut source| *source.load()), [1, 2, 3]);
 }
+
+#[test]
+fn a_cache_may_be_dropped_after_what_its_value_borrows() {
+    let mut caches = Vec::new();
+    let text = String::from("text");
+    let cell = ArcSwap::from_pointee(text.as_str());
+    caches.push(Cache::new(&cell));
+    assert_eq!(**caches[0].load(), "text");
+}

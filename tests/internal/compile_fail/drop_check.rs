@@ -49,6 +49,24 @@ twins! {
         holder = Cache::new(Box::new(RcuCell::from_pointee(Reads(&value))));
     }
 
+    cache_of_a_borrowed_cell: E0597
+    given {
+        struct Reads<'a>(&'a u8);
+        impl Drop for Reads<'_> { fn drop(&mut self) { assert_eq!(*self.0, 1); } }
+    }
+    accepts {
+        let value = 1;
+        let holder;
+        let cell = RcuCell::from_pointee(Reads(&value));
+        holder = Cache::new(&cell);
+    }
+    refuses {
+        let holder;
+        let value = 1;
+        let cell = RcuCell::from_pointee(Reads(&value));
+        holder = Cache::new(&cell);
+    }
+
     region: E0597
     accepts {
         let domain = Domain::new();
