@@ -61,14 +61,14 @@ impl<T: ?Sized> Address<T> for *mut T {
 
 /// Implements both traits for a type that derefs to a `P`.
 macro_rules! through_pointer {
-    ($($holder:ty $(, $strategy:ident)?;)*) => {$(
-        impl<P: Pointer $(, $strategy)?> AsRaw<P::Base> for $holder {
+    ($($holder:ty),*) => {$(
+        impl<P: Pointer> AsRaw<P::Base> for $holder {
             fn as_raw(&self) -> *mut P::Base {
                 P::as_ptr(self).with_addr(P::address(self).addr())
             }
         }
 
-        impl<P: Pointer $(, $strategy)?> Address<P::Base> for $holder {
+        impl<P: Pointer> Address<P::Base> for $holder {
             fn pointee(&self) -> *const () {
                 P::address(self)
             }
@@ -76,8 +76,5 @@ macro_rules! through_pointer {
     )*};
 }
 
-through_pointer! {
-    &P;
-    Guard<P, S>, S;
-    &Guard<P, S>, S;
-}
+// Only the default strategy's guard, as in arc-swap, where programs rely on that for inference.
+through_pointer!(&P, Guard<P>, &Guard<P>);

@@ -42,26 +42,26 @@ impl Choice<DefaultStrategy> for () {}
 
 /// Bounds on a supertrait's associated type are implied, so this brings `(): Choice<Self>` wherever
 /// `Self` is known to be a strategy. Alone, that would decide the `S` of every constructor in a
-/// generic function. The bound on `Twin` is a rival to it, so that the call's context decides.
+/// generic function. The bound on `__Twin` is a rival to it, so that the call's context decides.
 #[diagnostic::on_unimplemented(
     message = "`{Self}` is not a strategy",
     note = "`DefaultStrategy` is the only one"
 )]
 pub trait Sealed:
-    Sized + Names<Unit = ()> + Names<Unit: Choice<Self> + Choice<<Self as Names>::Twin>>
+    Sized + Names<__Unit = ()> + Names<__Unit: Choice<Self> + Choice<<Self as Names>::__Twin>>
 {
 }
 
 impl Sealed for DefaultStrategy {}
 
-/// Lets [`Sealed`] put a bound on `()`.
+/// Lets [`Sealed`] put a bound on `()`. Programs see these names, and must not have the same.
 pub trait Names {
-    type Unit;
+    type __Unit;
     /// The strategy again, though generic code can't tell.
-    type Twin;
+    type __Twin;
 }
 
 impl Names for DefaultStrategy {
-    type Unit = ();
-    type Twin = Self;
+    type __Unit = ();
+    type __Twin = Self;
 }

@@ -1,6 +1,5 @@
 //! [`AsRaw`]: the ways to name the expected value of a compare-and-swap.
 
-use super::strategy::Strategy;
 use super::{Guard, RefCnt};
 
 /// Something that names a pointee by its address. This trait is sealed.
@@ -30,6 +29,6 @@ as_raw! {
     [T] *mut T => T: |raw| *raw;
     [T] *const T => T: |raw| raw.cast_mut();
     [T: RefCnt] &T => T::Base: |pointer| T::as_ptr(pointer);
-    [T: RefCnt, S: Strategy<T>] Guard<T, S> => T::Base: |guard| T::as_ptr(guard);
-    [T: RefCnt, S: Strategy<T>] &Guard<T, S> => T::Base: |guard| T::as_ptr(guard);
+    [T: RefCnt] Guard<T> => T::Base: |guard| T::as_ptr(guard);
+    [T: RefCnt] &Guard<T> => T::Base: |guard| T::as_ptr(guard);
 }

@@ -18,6 +18,11 @@ pub struct ArcSwapAny<T: RefCnt, S: Strategy<T> = DefaultStrategy> {
     strategy: PhantomData<fn() -> S>,
 }
 
+// SAFETY: the compiler would find the same bounds, in more levels of its recursion than for arc-swap.
+unsafe impl<T: RefCnt + Send, S: Strategy<T>> Send for ArcSwapAny<T, S> {}
+// SAFETY: as above.
+unsafe impl<T: RefCnt + Sync, S: Strategy<T>> Sync for ArcSwapAny<T, S> {}
+
 /// A cell that always holds an `Arc<T>`.
 pub type ArcSwap<T> = ArcSwapAny<Arc<T>>;
 /// A cell that may be empty.

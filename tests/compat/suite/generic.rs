@@ -116,3 +116,20 @@ fn a_pointee_needs_no_bounds_and_may_be_recursive() {
         .unwrap();
     assert_eq!(head.next.load().as_ref().map(|next| next.value), Some(2));
 }
+
+#[test]
+fn thirty_nested_cells_stay_within_the_recursion_limit() {
+    macro_rules! nest {
+        ($inner:ident $outer:ident $($rest:ident)*) => {
+            #[derive(Default)]
+            struct $outer(#[allow(dead_code, reason = "its type is the test")] super::arc_swap::ArcSwap<$inner>);
+            nest!($outer $($rest)*);
+        };
+        ($last:ident) => {};
+    }
+
+    nest!(u8 A B C D E F G H I J K L M N O P Q R S T U V W X Y Z Aa Bb Cc Dd);
+    let nested = Dd::default();
+    let sent = std::thread::spawn(move || nested).join().unwrap();
+    assert_eq!(std::sync::Arc::strong_count(&sent.0.load_full()), 2);
+}

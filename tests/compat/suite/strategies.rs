@@ -98,6 +98,10 @@ fn generic_code_may_also_make_a_cell_of_the_default() {
         let default: ArcSwap<u8> = ArcSwapAny::new(Arc::new(2));
         let guard: Guard<Arc<u8>> = Guard::from_inner(Arc::new(4));
         let converted: ArcSwap<u8> = Arc::new(8).into();
+        let empty = ArcSwapAny::const_empty();
+        empty.store(Some(default.load_full()));
+        default.compare_and_swap(Guard::from_inner(default.load_full()), Arc::new(2));
+        assert!(!Arc::ptr_eq(&default.load(), &empty.into_inner().unwrap()));
         **generic.load() + **default.load() + **guard + **converted.load()
     }
 
