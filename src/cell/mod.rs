@@ -67,9 +67,10 @@ pub struct RcuCellAny<P: Pointer, S = DefaultStrategy> {
     /// Holds words of `P`. Every reader and writer uses `Bank::Cells` and `P::COUNTER`.
     pub(crate) raw: RawCell,
     pub(crate) parked: Parked,
-    /// Owns a `P`, and is invariant in it, because a shared cell can be written.
-    marker: PhantomData<(P, fn(P))>,
-    strategy: PhantomData<fn() -> S>,
+    /// Owns a `P`, and with `parameters` is invariant in it, because a shared cell can be written. A
+    /// tuple of the two would bring nested cells to the compiler's recursion limit sooner.
+    marker: PhantomData<P>,
+    parameters: PhantomData<fn(P) -> S>,
 }
 
 /// A cell that always holds an `Arc<T>`. `T` may be `str`, a slice or a trait object.
@@ -133,7 +134,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
                 raw: RawCell::new(word),
                 parked: Parked::new(),
                 marker: PhantomData,
-                strategy: PhantomData,
+                parameters: PhantomData,
             }
         }
     }
@@ -199,7 +200,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
             // The loan is still open here, so the word's address can't have been reused.
             if let Some(removed) = self.raw.compare_exchange(seen.word(), word) {
                 // Ended first, to save paying our own debt. It is not the last user.
-                self.mid_write(write, || drop(seen));
+                Self::counting(|| drop(seen), || writes::wake(&self.parked, write));
                 return Ok(self.finish_write(write, removed));
             }
             // SAFETY: the cell refused the word, so its reference is still ours.
@@ -212,7 +213,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     fn finish_write(&self, write: Write, removed: Removed<'_>) -> P {
         // SAFETY: only this cell's words are passed here, and these are its bank and counter.
         let pay = || unsafe { removed.pay(Bank::Cells, P::COUNTER, Context::Ordinary) };
-        let old = self.mid_write(write, pay);
+        let old = Self::counting(pay, || writes::wake(&self.parked, write));
         // SAFETY: the cell's reference is now ours (invariant 1).
         let old = unsafe { Held::<P>::counted(old) };
         writes::after_write::<P>(&self.parked, write);
@@ -220,14 +221,14 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
         unsafe { P::from_word(old.into_loan().pointer) }
     }
 
-    /// Runs a step between a swap and its wake-ups. Counting a packed word may unwind, which leaks
-    /// the old value (invariant 1) but must strand no waiter.
+    /// Runs a step that counts a removed word. For a packed one that may unwind, which leaks the
+    /// word (invariant 1), and then `rescue` runs.
     #[inline(always)]
-    fn mid_write<R>(&self, write: Write, step: impl FnOnce() -> R) -> R {
+    fn counting<R>(step: impl FnOnce() -> R, rescue: impl FnMut()) -> R {
         if !P::__FORM.packs {
             return step();
         }
-        sys::on_unwind(step, || writes::wake(&self.parked, write))
+        sys::on_unwind(step, rescue)
     }
 
     /// Returns the value. Guards of it stay valid.
@@ -255,7 +256,9 @@ where
             Self::from_word(ptr::null_mut())
         }
     }
+}
 
+impl<T: ?Sized> RcuOption<T> {
     const_fn! {
         /// The same as [`empty`](Self::empty), under arc-swap's name for it.
         pub const fn const_empty() -> Self {
@@ -266,12 +269,10 @@ where
 
 impl<P: Pointer, S> Drop for RcuCellAny<P, S> {
     fn drop(&mut self) {
+        let removed = self.raw.take();
         // SAFETY: these are the cell's bank and counter.
-        let last = unsafe {
-            self.raw
-                .take()
-                .pay(Bank::Cells, P::COUNTER, Context::Ordinary)
-        };
+        let pay = || unsafe { removed.pay(Bank::Cells, P::COUNTER, Context::Ordinary) };
+        let last = Self::counting(pay, || writes::release_parked::<P>(&self.parked));
         let parked = (!self.parked.is_empty()).then(|| self.parked.take());
         let mut all = parked.into_iter().flatten().chain(NonNull::new(last));
         // SAFETY: the cell's own reference (invariant 1), and those that its guards parked.

@@ -55,7 +55,7 @@ impl<T: Linked> Stack<T> {
     #[inline]
     fn split(head: *mut ()) -> (Link<T>, usize) {
         let newest = head.map_addr(|address| address & !T::FLAGS);
-        (NonNull::new(renewed(newest).cast()), head.addr() & T::FLAGS)
+        (renewed(NonNull::new(newest.cast())), head.addr() & T::FLAGS)
     }
 
     /// The newest entry and the flags, from one load that orders nothing.
@@ -75,8 +75,8 @@ impl<T: Linked> Stack<T> {
         loop {
             let old = Self::split(head);
             let (newest, flags) = change(old.0, old.1);
-            let new = as_ptr(newest).expose_provenance() | flags & T::FLAGS;
-            let new = ptr::without_provenance_mut(new);
+            let new = newest.map_or(0, |entry| entry.as_ptr().expose_provenance());
+            let new = ptr::without_provenance_mut(new | flags & T::FLAGS);
             // Pairs with itself and with `take`.
             match self.head.compare_exchange(head, new, AcqRel, Relaxed) {
                 // The guess may be an earlier entry at the same address, so it is not returned.
@@ -139,10 +139,10 @@ impl<T: Linked> Stack<T> {
     }
 }
 
-/// A pointer to the entry that has this address now.
+/// A link to the entry that has this address now.
 #[inline]
-fn renewed<T>(entry: *mut T) -> *mut T {
-    ptr::with_exposed_provenance_mut(entry.addr())
+fn renewed<T>(link: Link<T>) -> Link<T> {
+    NonNull::new(ptr::with_exposed_provenance_mut(link?.addr().get()))
 }
 
 /// A link as a nullable pointer.
@@ -173,7 +173,7 @@ impl<T: Linked> Iterator for Chain<T> {
     fn next(&mut self) -> Link<T> {
         let entry = self.0?;
         // SAFETY: `push` set the link and gave it up, and its caller keeps the entry alive.
-        self.0 = NonNull::new(renewed(as_ptr(unsafe { T::link(entry) })));
+        self.0 = renewed(unsafe { T::link(entry) });
         Some(entry)
     }
 }

@@ -10,7 +10,7 @@ use std::thread;
 
 use debt_rcu::{Cache, Guard, Pointer, RcuCell, RcuCellAny, RcuOption};
 
-use crate::shifted::{FAR, Shifted, Untagged, hooked};
+use crate::shifted::{FAR, FUSE, Shifted, Untagged, burn, hooked};
 use crate::support::heap::forbidden_in;
 use crate::support::heat::TEMPERATURES;
 use crate::support::time::watchdog;
@@ -169,19 +169,12 @@ fn a_panic_in_a_packed_pointers_code_strands_no_waiter_but_is_leaky() {
 /// `accept` gets the final counts of the old value and the new.
 fn panic_at_each_point<const BY: usize>(accept: fn([usize; 2]) -> bool) {
     type Call<const BY: usize> = fn(&RcuCellAny<Shifted<u8, BY>>, Shifted<u8, BY>);
-    thread_local!(static FUSE: std::cell::Cell<u32> = const { std::cell::Cell::new(0) });
 
     struct Woken(AtomicBool);
 
     impl Wake for Woken {
         fn wake(self: Arc<Self>) {
             self.0.store(true, Relaxed);
-        }
-    }
-
-    fn burn() {
-        if FUSE.replace(FUSE.get().wrapping_sub(1)) == 0 {
-            crate::support::panics::unwind("as planned")
         }
     }
 
@@ -219,6 +212,71 @@ fn panic_at_each_point<const BY: usize>(accept: fn([usize; 2]) -> bool) {
             }
         }
     }
+}
+
+#[test]
+fn its_from_ptr_may_allocate() {
+    #[derive(Clone)]
+    #[allow(clippy::redundant_allocation, reason = "that is the test")]
+    struct Boxed(Box<Arc<usize>>);
+
+    // SAFETY: these are `Arc`'s own conversions.
+    unsafe impl Pointer for Boxed {
+        type Base = usize;
+
+        fn into_ptr(me: Self) -> *mut usize {
+            Pointer::into_ptr(*me.0)
+        }
+
+        fn as_ptr(me: &Self) -> *mut usize {
+            Pointer::as_ptr(&*me.0)
+        }
+
+        unsafe fn from_ptr(ptr: *const usize) -> Self {
+            // SAFETY: the caller's promise.
+            Self(Box::new(unsafe { Pointer::from_ptr(ptr) }))
+        }
+    }
+
+    for number in 0..100 {
+        let cell = RcuCellAny::new(Boxed(Box::new(Arc::new(number))));
+        let guard = cell.load();
+        drop(cell);
+        assert_eq!((**guard.0, Arc::strong_count(&guard.0)), (number, 1));
+    }
+}
+
+#[test]
+fn a_caches_clone_shares_nothing_that_was_put_inside_its_pointer() {
+    #[derive(Clone)]
+    struct Noting(Arc<u8>, std::cell::RefCell<String>);
+
+    // SAFETY: these are `Arc`'s own conversions, and an empty string owns nothing.
+    unsafe impl Pointer for Noting {
+        type Base = u8;
+
+        fn into_ptr(me: Self) -> *mut u8 {
+            Pointer::into_ptr(me.0)
+        }
+
+        fn as_ptr(me: &Self) -> *mut u8 {
+            Pointer::as_ptr(&me.0)
+        }
+
+        unsafe fn from_ptr(ptr: *const u8) -> Self {
+            // SAFETY: the caller's promise.
+            Self(unsafe { Pointer::from_ptr(ptr) }, Default::default())
+        }
+    }
+
+    let cell = RcuCellAny::new(Noting(Arc::new(1), Default::default()));
+    let mut cache = Cache::new(&cell);
+    cache.load().1.borrow_mut().push_str("note");
+    let mut clone = cache.clone();
+    assert_eq!(
+        [&mut cache, &mut clone].map(|it| it.load().1.take()),
+        ["note", ""]
+    );
 }
 
 #[test]

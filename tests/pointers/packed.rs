@@ -2,18 +2,19 @@
 
 #![cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::{Arc, Barrier};
 use std::thread;
 
-use debt_rcu::{Pointer, RcuCell, RcuCellAny};
+use debt_rcu::{Pointer, RcuCell, RcuCellAny, pool};
 
-use crate::shifted::{Shifted, hooked};
+use crate::shifted::{FUSE, Shifted, burn, hooked};
 use crate::support::heap::forbidden_in;
 use crate::support::heat::TEMPERATURES;
 use crate::support::time::watchdog;
+use crate::support::widen_reserve;
 
 #[test]
 fn a_store_allocates_nothing() {
@@ -56,8 +57,7 @@ fn a_clone_may_load_and_store_inside_a_load_that_counts() {
 /// The load's own debt is paid while it clones, and only that debt keeps the value alive meanwhile.
 #[test]
 fn a_clone_may_replace_the_value_that_is_being_counted() {
-    type Cell = RcuCellAny<Option<Shifted<u8, 1>>>;
-    thread_local!(static CELL: Cell = Cell::default());
+    thread_local!(static CELL: RcuCellAny<Option<Shifted<u8, 1>>> = RcuCellAny::default());
 
     let filler = RcuCell::from_pointee(0);
     let _full = Vec::from_iter((0..10).map(|_| filler.load()));
@@ -71,38 +71,98 @@ fn a_clone_may_replace_the_value_that_is_being_counted() {
     });
 }
 
-#[test]
-fn a_pointer_whose_clone_is_a_copy_is_refused_and_leaky() {
-    #[derive(Clone)]
-    struct Unshared(Box<u64>);
+/// Its clone shares the value until `COPIES` is set, and then copies it.
+struct Fickle<const TYPE: u8>(Arc<u64>);
 
-    // SAFETY: these are `Box`'s own conversions.
-    unsafe impl Pointer for Unshared {
-        type Base = u64;
+thread_local!(static COPIES: Cell<bool> = const { Cell::new(false) });
 
-        fn into_ptr(me: Self) -> *mut u64 {
-            Box::into_raw(me.0)
-        }
-
-        fn as_ptr(me: &Self) -> *mut u64 {
-            (&raw const *me.0).cast_mut()
-        }
-
-        unsafe fn from_ptr(ptr: *const u64) -> Self {
-            // SAFETY: the caller's promise.
-            Self(unsafe { Box::from_raw(ptr.cast_mut()) })
+impl<const TYPE: u8> Clone for Fickle<TYPE> {
+    fn clone(&self) -> Self {
+        // Keeps the linker from merging the types' code, which would make them one kind.
+        std::hint::black_box(TYPE);
+        match COPIES.get() {
+            true => Self(Arc::new(*self.0)),
+            false => Self(Arc::clone(&self.0)),
         }
     }
+}
 
-    let cell = RcuCellAny::new(Unshared(Box::new(1)));
+// SAFETY: these are `Arc`'s own conversions.
+unsafe impl<const TYPE: u8> Pointer for Fickle<TYPE> {
+    type Base = u64;
+
+    fn into_ptr(me: Self) -> *mut u64 {
+        Pointer::into_ptr(me.0)
+    }
+
+    fn as_ptr(me: &Self) -> *mut u64 {
+        Pointer::as_ptr(&me.0)
+    }
+
+    unsafe fn from_ptr(ptr: *const u64) -> Self {
+        // SAFETY: the caller's promise.
+        Self(unsafe { Pointer::from_ptr(ptr) })
+    }
+}
+
+#[test]
+fn a_pointer_whose_clones_differ_from_it_is_not_packed() {
+    COPIES.set(true);
+    let cell = RcuCellAny::new(Fickle::<0>(Arc::new(1)));
     let guard = cell.load();
-    let store = AssertUnwindSafe(|| cell.store(Unshared(Box::new(2))));
+    drop(cell);
+    assert_eq!((*guard.0, Arc::strong_count(&guard.0)), (1, 1));
+}
+
+#[test]
+fn one_whose_clones_begin_to_differ_is_refused_and_leaky() {
+    let cell = RcuCellAny::new(Fickle::<1>(Arc::new(1)));
+    let guard = cell.load();
+    COPIES.set(true);
+    let store = AssertUnwindSafe(|| cell.store(Fickle(Arc::new(2))));
     let message = *catch_unwind(store)
         .unwrap_err()
         .downcast::<String>()
         .unwrap();
-    assert!(message.contains("Unshared`, because its clone points somewhere else"));
+    assert!(message.contains("Fickle<1>`, because its clones have begun to differ"));
     assert_eq!((*guard.0, *cell.load().0), (1, 2));
+}
+
+#[test]
+fn a_leaky_drop_of_the_cell_still_releases_older_values() {
+    widen_reserve();
+    let older = Arc::new(1);
+    let cell = RcuCellAny::new(Shifted::<_, 1>(Arc::clone(&older)));
+    let parked = cell.load_signal_safe().unwrap();
+    cell.store(Shifted(Arc::new(2)));
+    drop(parked);
+    let guard = cell.load();
+    let unpaid = || hooked(|| panic!("as planned"), || drop(cell));
+    assert!(catch_unwind(AssertUnwindSafe(unpaid)).is_err());
+    assert_eq!((Arc::strong_count(&older), *guard.0), (1, 2));
+}
+
+#[test]
+fn leaky_payments_of_a_signal_guard_do_not_grow_the_reserve() {
+    widen_reserve();
+    let cell = RcuCellAny::new(Shifted::<_, 1>(Arc::new(0)));
+    let before = pool::stats().reserve_slots;
+    for _ in 0..500 {
+        let guard = cell.load_signal_safe().unwrap();
+        let mut failed = false;
+        // Each store panics one call later, until one gets as far as the payment.
+        for fuse in 0.. {
+            FUSE.set(fuse);
+            let store = || hooked(burn, || cell.store(Shifted(Arc::new(1))));
+            failed = catch_unwind(AssertUnwindSafe(store)).is_err();
+            if !Arc::ptr_eq(&guard.0, &cell.load().0) {
+                break;
+            }
+        }
+        assert!(failed);
+    }
+    // Other tests' guards may add a few.
+    assert!(pool::stats().reserve_slots < before + 100);
 }
 
 /// The same bits stand for another value in each thread, so one's writer must not pay the other.

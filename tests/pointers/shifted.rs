@@ -16,6 +16,15 @@ pub fn hooked<R>(hook: fn(), work: impl FnOnce() -> R) -> R {
     result
 }
 
+thread_local!(pub static FUSE: Cell<u32> = const { Cell::new(0) });
+
+/// A hook that panics after `FUSE` calls.
+pub fn burn() {
+    if FUSE.replace(FUSE.get().wrapping_sub(1)) == 0 {
+        crate::support::panics::unwind("as planned")
+    }
+}
+
 /// The hook is off while it runs, and after it has panicked.
 fn run_hook() {
     if let Some(hook) = HOOK.take() {

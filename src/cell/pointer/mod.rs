@@ -66,8 +66,9 @@ pub(crate) use standard::is_shared_empty;
 /// ```
 ///
 /// The raw pointer may have any alignment, may be null, and may equal one of another type. On x86-64
-/// and AArch64, a pointer of one word sits in the cell itself, as an `Arc` does. Any other sits in a
-/// small counted box, which each store allocates and each load reads.
+/// and AArch64, a pointer sits in the cell itself, as an `Arc` does, if it is one 48-bit address, at
+/// most 255 bytes below its raw pointer, and its clones have the same. Any other sits in a small
+/// counted box, which each store allocates and each load reads.
 ///
 /// A writer clones the pointer for each open guard, and so does a load that finds no free slot. The
 /// pointer's code may itself use cells. A signal-safe load and its guard run none of it.
@@ -84,8 +85,8 @@ pub(crate) use standard::is_shared_empty;
 ///   a cell can swap values out of it.
 ///
 /// Compare-and-swap takes two pointers for the same if [`as_ptr`](Self::as_ptr) gives one address.
-/// A clone must be the same as its original in that sense, or else the call that makes it may panic.
-/// After a panic in the pointer's code the cell stays usable, but that value may leak.
+/// If a type's clones have their original's bits at first, and later don't, the call that makes one
+/// panics. After a panic in the pointer's code the cell stays usable, but that value may leak.
 #[allow(private_bounds, reason = "every `Pointer` has it")]
 #[diagnostic::on_unimplemented(
     message = "a cell can't hold a `{Self}`",

@@ -42,7 +42,8 @@ pub(super) fn holds<P: Pointer>(word: *mut ()) -> bool {
     P::__FORM.packs && word.addr() & MARK != 0
 }
 
-/// The word for `pointer`, if it can have one. It takes no reference.
+/// The word for `pointer`, which is fresh from its round trip, if it can have one. It takes no
+/// reference.
 #[inline]
 pub(super) fn word_for<P: Pointer>(pointer: &P) -> Option<NonNull<()>> {
     if !P::__FORM.packs {
@@ -51,9 +52,11 @@ pub(super) fn word_for<P: Pointer>(pointer: &P) -> Option<NonNull<()>> {
     // SAFETY: `packs` implies `fits`.
     let bits = unsafe { sys::bits_of(pointer) };
     let distance = u8::try_from(pointer.address().addr().wrapping_sub(bits)).ok()?;
-    let kind = number_of(shifted(P::COUNTER.add as usize)? | usize::from(distance))?;
+    let kind = shifted(P::COUNTER.add as usize)? | usize::from(distance);
+    let bits = shifted(bits)?;
+    let kind = number_of(kind, || identical_clone(pointer).is_some())?;
     NonNull::new(ptr::without_provenance_mut(
-        shifted(bits)? | kind << KIND_SHIFT | MARK,
+        bits | kind << KIND_SHIFT | MARK,
     ))
 }
 
@@ -61,23 +64,24 @@ fn shifted(bits: usize) -> Option<usize> {
     (bits.leading_zeros() >= BITS_SHIFT).then_some(bits << BITS_SHIFT)
 }
 
-/// Finds the place of `kind`, which is not zero, or gives it one. Wait-free.
+/// Finds the place of `kind`, which is not zero. A new kind gets one if it `is_fit`. Wait-free.
 #[inline]
-fn number_of(kind: usize) -> Option<usize> {
+fn number_of(kind: usize, is_fit: impl Fn() -> bool) -> Option<usize> {
     let hash = (kind as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (u64::BITS - KINDS.ilog2());
-    let mut places = (0..PROBES).map(|probe| (hash as usize + probe) % KINDS);
-    places.find(|&place| {
-        let entry = &TABLE[place];
-        match entry.load(Relaxed) {
-            0 => {
-                (entry.compare_exchange(0, kind, Relaxed, Relaxed))
-                    .err()
-                    .unwrap_or(kind)
-                    == kind
+    for place in (0..PROBES).map(|probe| (hash as usize + probe) % KINDS) {
+        let mut entry = TABLE[place].load(Relaxed);
+        if entry == 0 {
+            if !is_fit() {
+                return None;
             }
-            other => other == kind,
+            let taken = TABLE[place].compare_exchange(0, kind, Relaxed, Relaxed);
+            entry = taken.err().unwrap_or(kind);
         }
-    })
+        if entry == kind {
+            return Some(place);
+        }
+    }
+    None
 }
 
 /// A bitwise copy of the pointer.
@@ -101,12 +105,21 @@ pub(super) unsafe fn peek<P>(word: *mut ()) -> ManuallyDrop<P> {
 pub(super) unsafe fn add<P: Pointer>(word: *mut ()) {
     // SAFETY: the caller's promise.
     let pointer = unsafe { peek::<P>(word) };
-    let clone = P::clone(&pointer);
-    // Otherwise dropping a copy of `pointer` would not give up the clone's share.
-    assert!(
-        clone.address() == pointer.address(),
-        "a cell can't count a `{}`, because its clone points somewhere else",
-        core::any::type_name::<P>()
-    );
-    mem::forget((P::__FORM.round_trip)(clone));
+    let Some(clone) = identical_clone::<P>(&pointer) else {
+        panic!(
+            "a cell can't count a `{}`, because its clones have begun to differ from it",
+            core::any::type_name::<P>()
+        );
+    };
+    mem::forget(clone);
+}
+
+/// A clone, if it has the same bits. Only then does dropping a bitwise copy of `pointer` give up
+/// just what the clone owns.
+#[inline]
+fn identical_clone<P: Pointer>(pointer: &P) -> Option<P> {
+    assert!(fits::<P>());
+    let clone = (P::__FORM.round_trip)(pointer.clone());
+    // SAFETY: checked above.
+    unsafe { sys::bits_of(&clone) == sys::bits_of(pointer) }.then_some(clone)
 }
