@@ -12,7 +12,8 @@ pub(crate) struct Snapshot<P> {
     reference: Reference,
     value: ManuallyDrop<P>,
     /// The reference's drop may drop a `P`. With no `Drop` of its own, a snapshot gets the drop
-    /// check of a plain `P`, as arc-swap's cache does.
+    /// check of a plain `P`, as arc-swap's cache does. So what the `P` borrows may be gone by then,
+    /// and `release` must only drop it in place.
     marker: PhantomData<P>,
 }
 

@@ -124,8 +124,59 @@ fn one_whose_clones_begin_to_differ_is_refused_and_leaky() {
         .unwrap_err()
         .downcast::<String>()
         .unwrap();
-    assert!(message.contains("Fickle<1>`, because its clones have begun to differ"));
+    assert!(message.contains("Fickle<1>`, because its clones have begun to point elsewhere"));
     assert_eq!((*guard.0, *cell.load().0), (1, 2));
+}
+
+#[test]
+fn a_clone_may_have_other_bits_for_the_same_raw_pointer() {
+    thread_local!(static SHARD: Cell<usize> = const { Cell::new(0) });
+
+    /// An `Arc`'s raw pointer, plus the shard of the thread that made it.
+    struct Sharded(*const u8);
+
+    impl Clone for Sharded {
+        fn clone(&self) -> Self {
+            // SAFETY: this pointer's count keeps it alive, and the clone gets the new one.
+            unsafe {
+                Arc::increment_strong_count(Self::as_ptr(self));
+                Self::from_ptr(Self::as_ptr(self))
+            }
+        }
+    }
+
+    impl Drop for Sharded {
+        fn drop(&mut self) {
+            // SAFETY: this is the pointer's own count.
+            unsafe { Arc::decrement_strong_count(Self::as_ptr(self)) };
+        }
+    }
+
+    // SAFETY: the raw pointer is the `Arc`'s.
+    unsafe impl Pointer for Sharded {
+        type Base = u64;
+
+        fn into_ptr(me: Self) -> *mut u64 {
+            Self::as_ptr(&std::mem::ManuallyDrop::new(me))
+        }
+
+        fn as_ptr(me: &Self) -> *mut u64 {
+            me.0.map_addr(|address| address & !7).cast_mut().cast()
+        }
+
+        unsafe fn from_ptr(ptr: *const u64) -> Self {
+            Self(ptr.cast::<u8>().wrapping_add(SHARD.get()))
+        }
+    }
+
+    let value = Arc::new(1u64);
+    let cell = RcuCellAny::new(Sharded(Arc::into_raw(Arc::clone(&value)).cast()));
+    let guard = cell.load();
+    SHARD.set(3);
+    drop(cell);
+    assert_eq!(Arc::strong_count(&value), 2);
+    drop(guard);
+    assert_eq!(Arc::strong_count(&value), 1);
 }
 
 #[test]

@@ -10,7 +10,7 @@
 
 use alloc::alloc::{Layout, dealloc};
 use alloc::boxed::Box;
-use core::mem::ManuallyDrop;
+use core::mem::{ManuallyDrop, MaybeUninit};
 use core::ptr::NonNull;
 
 use super::Pointer;
@@ -105,8 +105,9 @@ pub(super) unsafe fn undo(word: NonNull<()>) {
 }
 
 /// Gives up a reference. If it was the last, the pointer and the empty envelope are the caller's.
+/// It makes no `P` by value: see [`Snapshot`](crate::cell::Snapshot).
 #[inline]
-unsafe fn release<P>(word: NonNull<()>) -> Option<P> {
+unsafe fn release<P>(word: NonNull<()>) -> Option<MaybeUninit<P>> {
     // SAFETY: the caller's promise. The last reference keeps the envelope, and owns its pointer.
     unsafe {
         // Releases our use of the pointer to the last holder, below or in `open`.
@@ -115,7 +116,8 @@ unsafe fn release<P>(word: NonNull<()>) -> Option<P> {
         }
         // Acquires the other holders' use from the line above.
         count(word).load(Acquire);
-        Some(ManuallyDrop::into_inner(peek(word)))
+        let envelope = word.cast::<Envelope<MaybeUninit<P>>>().as_ptr();
+        Some((&raw const (*envelope).pointer).read())
     }
 }
 
@@ -124,10 +126,13 @@ unsafe fn release<P>(word: NonNull<()>) -> Option<P> {
 pub(super) unsafe fn release_as_reader<P: Pointer>(word: NonNull<()>) {
     // SAFETY: the caller's promise. After the last reference, the envelope is empty and ours.
     unsafe {
-        match release::<P>(word) {
-            Some(pointer) if (P::__FORM.is_last)(&pointer) => free(word.cast()),
-            Some(_pointer) => EMPTIES.push(word.cast()),
-            None => {}
+        if let Some(mut pointer) = release::<P>(word) {
+            if (P::__FORM.is_last)(pointer.assume_init_ref()) {
+                free(word.cast());
+            } else {
+                EMPTIES.push(word.cast());
+            }
+            pointer.assume_init_drop();
         }
     }
 }
@@ -136,9 +141,12 @@ pub(super) unsafe fn release_as_reader<P: Pointer>(word: NonNull<()>) {
 pub(super) unsafe fn release_as_writer<P>(word: NonNull<()>) {
     EMPTIES.free_all();
     // SAFETY: the caller's promise.
-    if let Some(_pointer) = unsafe { release::<P>(word) } {
-        // SAFETY: the envelope is empty, and ours.
-        unsafe { free(word.cast()) };
+    if let Some(mut pointer) = unsafe { release::<P>(word) } {
+        // SAFETY: the envelope is empty, and both it and the pointer are ours.
+        unsafe {
+            free(word.cast());
+            pointer.assume_init_drop();
+        }
     }
 }
 

@@ -35,7 +35,9 @@ pub(crate) use standard::is_shared_empty;
 ///
 /// # Implementing it
 ///
-/// This is arc-swap's `RefCnt`, and an implementation for that works unchanged.
+/// This is arc-swap's `RefCnt`. An implementation for that works unchanged, unless its `from_ptr`
+/// allocates something that a `&Self` can change, which arc-swap would leak on every load. See the
+/// third rule [below](#safety).
 ///
 /// ```
 /// use debt_rcu::{Pointer, RcuCellAny};
@@ -70,8 +72,9 @@ pub(crate) use standard::is_shared_empty;
 /// most 255 bytes below its raw pointer, and its clones have the same. Any other sits in a small
 /// counted box, which each store allocates and each load reads.
 ///
-/// A writer clones the pointer for each open guard, and so does a load that finds no free slot. The
-/// pointer's code may itself use cells. A signal-safe load and its guard run none of it.
+/// A writer clones the pointer for each open guard, and so does a load that finds no free slot.
+/// Making or writing a cell may also clone the new pointer once, to try it. The pointer's code may
+/// itself use cells. A signal-safe load and its guard run none of it.
 ///
 /// # Safety
 ///
@@ -85,8 +88,8 @@ pub(crate) use standard::is_shared_empty;
 ///   a cell can swap values out of it.
 ///
 /// Compare-and-swap takes two pointers for the same if [`as_ptr`](Self::as_ptr) gives one address.
-/// If a type's clones have their original's bits at first, and later don't, the call that makes one
-/// panics. After a panic in the pointer's code the cell stays usable, but that value may leak.
+/// If a type's first clone points where its original does, and a later one doesn't, the call that
+/// makes that may panic. After a panic in the pointer's code the cell stays usable, but that value may leak.
 #[allow(private_bounds, reason = "every `Pointer` has it")]
 #[diagnostic::on_unimplemented(
     message = "a cell can't hold a `{Self}`",

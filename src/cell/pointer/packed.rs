@@ -14,7 +14,7 @@
 //! reference, and for the distance from the pointer's bits to its raw pointer. Two live words are
 //! then equal only if they have one raw pointer, and count it by the same code.
 
-use core::mem::{self, ManuallyDrop};
+use core::mem::{self, ManuallyDrop, MaybeUninit};
 use core::ptr::{self, NonNull};
 
 use super::Pointer;
@@ -54,7 +54,7 @@ pub(super) fn word_for<P: Pointer>(pointer: &P) -> Option<NonNull<()>> {
     let distance = u8::try_from(pointer.address().addr().wrapping_sub(bits)).ok()?;
     let kind = shifted(P::COUNTER.add as usize)? | usize::from(distance);
     let bits = shifted(bits)?;
-    let kind = number_of(kind, || identical_clone(pointer).is_some())?;
+    let kind = number_of(kind, || clones_alike(pointer))?;
     NonNull::new(ptr::without_provenance_mut(
         bits | kind << KIND_SHIFT | MARK,
     ))
@@ -91,8 +91,17 @@ fn number_of(kind: usize, is_fit: impl Fn() -> bool) -> Option<usize> {
 /// `word` must come from [`word_for`] of a `P`, and be kept alive.
 #[inline(always)]
 pub(super) unsafe fn peek<P>(word: *mut ()) -> ManuallyDrop<P> {
-    let bits: *mut () = ptr::with_exposed_provenance_mut(word.addr() >> BITS_SHIFT);
     // SAFETY: these are all of the pointer's bits, and `bits_of` exposed their provenance.
+    ManuallyDrop::new(unsafe { unpack(word).assume_init() })
+}
+
+/// # Safety
+///
+/// `fits::<P>()` must hold.
+#[inline(always)]
+unsafe fn unpack<P>(word: *mut ()) -> MaybeUninit<P> {
+    let bits: *mut () = ptr::with_exposed_provenance_mut(word.addr() >> BITS_SHIFT);
+    // SAFETY: the sizes are equal, and any bits will do.
     unsafe { mem::transmute_copy(&bits) }
 }
 
@@ -105,21 +114,31 @@ pub(super) unsafe fn peek<P>(word: *mut ()) -> ManuallyDrop<P> {
 pub(super) unsafe fn add<P: Pointer>(word: *mut ()) {
     // SAFETY: the caller's promise.
     let pointer = unsafe { peek::<P>(word) };
-    let Some(clone) = identical_clone::<P>(&pointer) else {
-        panic!(
-            "a cell can't count a `{}`, because its clones have begun to differ from it",
-            core::any::type_name::<P>()
-        );
-    };
+    let clone = (P::__FORM.round_trip)(P::clone(&pointer));
+    // Otherwise dropping a copy of `pointer` would not give up the clone's share.
+    assert!(
+        clone.address() == pointer.address(),
+        "a cell can't count a `{}`, because its clones have begun to point elsewhere",
+        core::any::type_name::<P>()
+    );
     mem::forget(clone);
 }
 
-/// A clone, if it has the same bits. Only then does dropping a bitwise copy of `pointer` give up
-/// just what the clone owns.
+/// Gives up a reference. It makes no `P` by value: see [`Snapshot`](crate::cell::Snapshot).
+///
+/// # Safety
+///
+/// As for [`peek`], and the caller must own the reference.
 #[inline]
-fn identical_clone<P: Pointer>(pointer: &P) -> Option<P> {
+pub(super) unsafe fn release<P>(word: *mut ()) {
+    // SAFETY: the caller's promise.
+    unsafe { unpack::<P>(word).assume_init_drop() };
+}
+
+/// Whether a clone has the same bits. One that owns something of its own, such as a box, doesn't.
+fn clones_alike<P: Pointer>(pointer: &P) -> bool {
     assert!(fits::<P>());
     let clone = (P::__FORM.round_trip)(pointer.clone());
     // SAFETY: checked above.
-    unsafe { sys::bits_of(&clone) == sys::bits_of(pointer) }.then_some(clone)
+    unsafe { sys::bits_of(&clone) == sys::bits_of(pointer) }
 }

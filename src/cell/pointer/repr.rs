@@ -228,7 +228,7 @@ impl<P: Pointer> Repr for P {
             if P::__FORM.direct {
                 P::dec(thin(word.as_ptr()));
             } else if packed::holds::<P>(word.as_ptr()) {
-                drop(ManuallyDrop::into_inner(packed::peek::<P>(word.as_ptr())));
+                packed::release::<P>(word.as_ptr());
             } else {
                 envelope::release_as_reader::<P>(word);
             }
