@@ -98,6 +98,8 @@ fn a_pointers_code_may_use_cells() {
     assert!(OTHER.load().is_some());
 }
 
+/// Without `std`, other tests' guards can fill the slots, and then a load clones.
+#[cfg(feature = "std")]
 #[test]
 fn a_load_runs_none_of_a_pointers_code() {
     for temperature in TEMPERATURES {
@@ -107,6 +109,7 @@ fn a_load_runs_none_of_a_pointers_code() {
     }
 }
 
+#[cfg(feature = "std")]
 #[test]
 fn nor_does_a_payment_on_an_envelope() {
     for temperature in TEMPERATURES {

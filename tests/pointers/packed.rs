@@ -1,6 +1,8 @@
 //! Pointers of other crates that sit in the cell itself.
 
 #![cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
+// Without it, other tests' guards can fill the slots, and then there is no debt to pay.
+#![cfg(feature = "std")]
 
 use std::cell::{Cell, RefCell};
 use std::panic::{AssertUnwindSafe, catch_unwind};
