@@ -1,7 +1,9 @@
 //! Tasks that are polled by hand, and every kind of write.
 
+use std::cell::Cell;
 use std::fmt::Debug;
 use std::pin::Pin;
+use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::*};
 use std::task::{Context, Poll, Wake, Waker};
@@ -14,8 +16,15 @@ pub struct Task {
     on_wake: Box<dyn Fn() + Send + Sync>,
 }
 
+// The task that this thread is polling, until that wakes itself.
+thread_local!(static POLLING: Cell<*const Task> = const { Cell::new(ptr::null()) });
+
 impl Wake for Task {
     fn wake(self: Arc<Self>) {
+        // Without `std`, a future asks for another poll during any test's signal-safe swap.
+        if !cfg!(feature = "std") && POLLING.get() == Arc::as_ptr(&self) {
+            return POLLING.set(ptr::null());
+        }
         self.wakes.fetch_add(1, Release);
         (self.on_wake)();
     }
@@ -39,7 +48,13 @@ impl Task {
 
     pub fn poll<F: Future + Unpin>(self: &Arc<Self>, future: &mut F) -> Poll<F::Output> {
         let waker = Waker::from(Arc::clone(self));
-        Pin::new(future).poll(&mut Context::from_waker(&waker))
+        loop {
+            POLLING.set(Arc::as_ptr(self));
+            let poll = Pin::new(&mut *future).poll(&mut Context::from_waker(&waker));
+            if !POLLING.replace(ptr::null()).is_null() || poll.is_ready() {
+                return poll;
+            }
+        }
     }
 
     /// Polls `future` once, and returns it pending.
