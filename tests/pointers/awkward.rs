@@ -301,3 +301,64 @@ fn racing_updates_lose_nothing() {
     });
     assert_eq!((cell.load().0.id(), tracker.live()), (3 * rounds, 1));
 }
+
+/// Guards that copied the spare would each spend it.
+#[test]
+fn a_trial_clone_leaves_nothing_in_the_stored_pointer() {
+    /// Its clone takes two counts, and keeps one for the next. The low bit says that it has one.
+    struct Thrifty(std::cell::Cell<*const u64>);
+
+    impl Thrifty {
+        fn has_spare(&self) -> bool {
+            self.0.get().addr() & 1 != 0
+        }
+    }
+
+    impl Clone for Thrifty {
+        fn clone(&self) -> Self {
+            let raw = Self::as_ptr(self);
+            for _ in 0..if self.has_spare() { 0 } else { 2 } {
+                // SAFETY: `self` has a share.
+                unsafe { Arc::increment_strong_count(raw) };
+            }
+            self.0.set(self.0.get().map_addr(|bits| bits ^ 1));
+            Self(raw.cast_const().into())
+        }
+    }
+
+    impl Drop for Thrifty {
+        fn drop(&mut self) {
+            for _ in 0..=usize::from(self.has_spare()) {
+                // SAFETY: `self` has its share, and the spare.
+                unsafe { Arc::decrement_strong_count(Self::as_ptr(self)) };
+            }
+        }
+    }
+
+    // SAFETY: the raw pointer has one share, and the result of `from_ptr` has no spare.
+    unsafe impl Pointer for Thrifty {
+        type Base = u64;
+
+        fn into_ptr(me: Self) -> *mut u64 {
+            let raw = Self::as_ptr(&me);
+            // SAFETY: `me` has a share.
+            unsafe { Arc::increment_strong_count(raw) };
+            raw
+        }
+
+        fn as_ptr(me: &Self) -> *mut u64 {
+            me.0.get().map_addr(|bits| bits & !1).cast_mut()
+        }
+
+        unsafe fn from_ptr(ptr: *const u64) -> Self {
+            Self(ptr.into())
+        }
+    }
+
+    let value = Arc::new(7);
+    let cell = RcuCellAny::new(Thrifty(Arc::into_raw(Arc::clone(&value)).into()));
+    assert!(!cell.load().has_spare());
+    assert_eq!(Arc::strong_count(&value), 2);
+    drop(cell);
+    assert_eq!(Arc::strong_count(&value), 1);
+}

@@ -37,7 +37,7 @@ pub(crate) use standard::is_shared_empty;
 ///
 /// This is arc-swap's `RefCnt`. An implementation for that works unchanged, unless its `from_ptr`
 /// allocates something that a `&Self` can change, which arc-swap would leak on every load. See the
-/// third rule [below](#safety).
+/// third rule [below](#safety). Whatever a `clone` leaves in its original, such as spare counts, leaks.
 ///
 /// ```
 /// use debt_rcu::{Pointer, RcuCellAny};
@@ -74,7 +74,8 @@ pub(crate) use standard::is_shared_empty;
 ///
 /// A writer clones the pointer for each open guard, and so does a load that finds no free slot.
 /// Making or writing a cell may also clone the new pointer once, to try it. The pointer's code may
-/// itself use cells. A signal-safe load and its guard run none of it.
+/// itself use cells, but its `clone` must not load a cell of the same pointer type, which could call
+/// it again without end. A signal-safe load and its guard run none of that code.
 ///
 /// # Safety
 ///

@@ -18,7 +18,7 @@ use core::mem::{self, ManuallyDrop, MaybeUninit};
 use core::ptr::{self, NonNull};
 
 use super::Pointer;
-use crate::sys::{self, Ordering::Relaxed, UntracedUsize};
+use crate::sys::{self, Ordering::Relaxed, UntracedUsize, global};
 
 const MARK: usize = 0b100;
 const KIND_SHIFT: u32 = 3;
@@ -28,8 +28,10 @@ const BITS_SHIFT: u32 = 16;
 /// How many places a kind may have in the table. Without one, its pointers go in envelopes.
 const PROBES: usize = 16;
 
-/// The kinds that have been seen, or zero. Relaxed: an entry is set once, and guards no memory.
-static TABLE: [UntracedUsize; KINDS] = [const { UntracedUsize::new(0) }; KINDS];
+global! {
+    /// The kinds that have been seen, or zero. Relaxed: an entry is set once, and guards no memory.
+    static TABLE: [UntracedUsize; KINDS] = [const { UntracedUsize::new(0) }; KINDS];
+}
 
 /// Whether words of `P` may be packed.
 pub(super) const fn fits<P>() -> bool {
@@ -46,18 +48,14 @@ pub(super) fn holds<P: Pointer>(word: *mut ()) -> bool {
 /// reference.
 #[inline]
 pub(super) fn word_for<P: Pointer>(pointer: &P) -> Option<NonNull<()>> {
-    if !P::__FORM.packs {
-        return None;
-    }
-    // SAFETY: `packs` implies `fits`.
+    assert!(fits::<P>());
+    // SAFETY: checked above.
     let bits = unsafe { sys::bits_of(pointer) };
     let distance = u8::try_from(pointer.address().addr().wrapping_sub(bits)).ok()?;
     let kind = shifted(P::COUNTER.add as usize)? | usize::from(distance);
-    let bits = shifted(bits)?;
-    let kind = number_of(kind, || clones_alike(pointer))?;
-    NonNull::new(ptr::without_provenance_mut(
-        bits | kind << KIND_SHIFT | MARK,
-    ))
+    let word = shifted(bits)? | MARK;
+    let kind = number_of(kind, || clones_alike(pointer, bits))?;
+    NonNull::new(ptr::without_provenance_mut(word | kind << KIND_SHIFT))
 }
 
 fn shifted(bits: usize) -> Option<usize> {
@@ -135,10 +133,11 @@ pub(super) unsafe fn release<P>(word: *mut ()) {
     unsafe { unpack::<P>(word).assume_init_drop() };
 }
 
-/// Whether a clone has the same bits. One that owns something of its own, such as a box, doesn't.
-fn clones_alike<P: Pointer>(pointer: &P) -> bool {
+/// Whether a clone and its original both have `bits`. One that owns something of its own, such as a
+/// box or a spare count, doesn't.
+fn clones_alike<P: Pointer>(pointer: &P, bits: usize) -> bool {
     assert!(fits::<P>());
     let clone = (P::__FORM.round_trip)(pointer.clone());
     // SAFETY: checked above.
-    unsafe { sys::bits_of(&clone) == sys::bits_of(pointer) }
+    unsafe { sys::bits_of(&clone) == bits && sys::bits_of(pointer) == bits }
 }

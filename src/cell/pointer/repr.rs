@@ -157,17 +157,20 @@ impl<P: Pointer> Repr for P {
             assert!(word.addr() % ALIGN == 0, "an Arc's pointee is misaligned");
             return word;
         }
-        let pointer = (P::__FORM.round_trip)(self);
+        // Each test for `None` follows a round trip, which in the patch crate can make one.
+        let mut pointer = (P::__FORM.round_trip)(self);
+        if P::__FORM.packs && !(P::__FORM.is_none)(&pointer) {
+            if let Some(word) = packed::word_for(&pointer) {
+                mem::forget(pointer);
+                return word.as_ptr();
+            }
+            // That ran its code, which may have left something in it that guards must not copy.
+            pointer = (P::__FORM.round_trip)(pointer);
+        }
         if (P::__FORM.is_none)(&pointer) {
             return ptr::null_mut();
         }
-        match packed::word_for(&pointer) {
-            Some(word) => {
-                mem::forget(pointer);
-                word.as_ptr()
-            }
-            None => envelope::seal(pointer).as_ptr(),
-        }
+        envelope::seal(pointer).as_ptr()
     }
 
     #[inline]

@@ -13,6 +13,7 @@ type Enveloped = Option<Option<Tracked>>;
 /// Uses each static that only these models reach.
 pub(super) fn use_statics() {
     drop(RcuWeak::<u8>::new(Weak::new()));
+    drop(RcuCellAny::new(alloc::rc::Rc::new(0)));
 }
 
 fn enveloped(number: u32) -> Enveloped {
