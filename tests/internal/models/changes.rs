@@ -177,17 +177,40 @@ fn the_relay_wakes_a_task_for_a_swap_of_a_listed_cell() {
     });
 }
 
+struct Woken(core::sync::atomic::AtomicBool);
+
+impl alloc::task::Wake for Woken {
+    fn wake(self: Arc<Self>) {
+        self.0.store(true, Relaxed);
+    }
+}
+
+/// The task looks before its fence, which in loom would acquire all that the relay has read.
+#[test]
+fn the_relay_passes_on_the_report_of_a_swap_that_sent_nothing() {
+    check(2, || {
+        let (cell, last) = (cell_for_handlers(), cell_for_handlers());
+        let (mut task, same) = (Task::new(cell.waiters()), cell.load_full());
+        let woken = Arc::new(Woken(false.into()));
+        relay::start();
+        task.listen(Waker::noop());
+        relay::send(cell.waiters());
+        let look = || {
+            relay::serve();
+            let has_news = task.has_news();
+            task.listen(&Waker::from(Arc::clone(&woken)));
+            has_news
+        };
+        let (has_news, _) = race(look, || cell.swap_signal_safe(same).unwrap());
+        relay::send(last.waiters());
+        relay::serve();
+        assert!(has_news || woken.0.load(Relaxed));
+    });
+}
+
 /// A task that finds the relay running must not miss a swap that didn't.
 #[test]
 fn a_swap_races_with_the_relays_start() {
-    struct Woken(core::sync::atomic::AtomicBool);
-
-    impl alloc::task::Wake for Woken {
-        fn wake(self: Arc<Self>) {
-            self.0.store(true, Relaxed);
-        }
-    }
-
     check(2, || {
         let (cell, last) = (cell_for_handlers(), cell_for_handlers());
         let (mut cache, woken) = (Cache::new(&cell), Arc::new(Woken(false.into())));
