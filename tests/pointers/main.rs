@@ -9,5 +9,8 @@ mod support;
 mod allocator;
 mod awkward;
 mod empties;
+mod first;
 mod packed;
 mod shifted;
+
+use debt_rcu::{Pointer, RcuCellAny as Holder};

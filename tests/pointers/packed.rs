@@ -5,9 +5,10 @@
 #![cfg(feature = "std")]
 
 use std::cell::{Cell, RefCell};
+use std::mem::ManuallyDrop;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
-use std::sync::{Arc, Barrier};
+use std::sync::{Arc, Barrier, Weak};
 use std::thread;
 
 use debt_rcu::{Pointer, RcuCell, RcuCellAny, pool};
@@ -159,7 +160,7 @@ fn a_clone_may_have_other_bits_for_the_same_raw_pointer() {
         type Base = u64;
 
         fn into_ptr(me: Self) -> *mut u64 {
-            Self::as_ptr(&std::mem::ManuallyDrop::new(me))
+            Self::as_ptr(&ManuallyDrop::new(me))
         }
 
         fn as_ptr(me: &Self) -> *mut u64 {
@@ -251,7 +252,7 @@ fn a_handle_may_mean_something_else_on_another_thread() {
         type Base = u8;
 
         fn into_ptr(me: Self) -> *mut u8 {
-            Self::as_ptr(&std::mem::ManuallyDrop::new(me))
+            Self::as_ptr(&ManuallyDrop::new(me))
         }
 
         fn as_ptr(_: &Self) -> *mut u8 {
@@ -276,4 +277,67 @@ fn a_handle_may_mean_something_else_on_another_thread() {
     };
     let counts = thread::scope(|scope| [scope.spawn(work), scope.spawn(work)].map(|it| it.join()));
     assert_eq!(counts.map(Result::unwrap), [1, 1]);
+}
+
+/// Its clones have one address, and yet count differently.
+#[test]
+fn a_pointer_whose_raw_pointer_is_wide_is_not_packed() {
+    /// An `Arc`, or a `Weak` if the low bit is set. The raw pointer has that bit as its length.
+    struct Capped(*const u64);
+
+    impl Capped {
+        fn parts(&self) -> (*const u64, usize) {
+            (self.0.map_addr(|address| address & !1), self.0.addr() & 1)
+        }
+    }
+
+    impl Clone for Capped {
+        fn clone(&self) -> Self {
+            assert_eq!(self.parts().1, 0);
+            // SAFETY: this pointer is strong, and the `Arc` is not dropped.
+            let strong = ManuallyDrop::new(unsafe { Arc::from_raw(self.0) });
+            if Arc::strong_count(&strong) < 3 {
+                return Self(Arc::into_raw(Arc::clone(&strong)));
+            }
+            let weak = Arc::downgrade(&strong).into_raw();
+            Self(weak.map_addr(|address| address | 1))
+        }
+    }
+
+    impl Drop for Capped {
+        fn drop(&mut self) {
+            // SAFETY: the low bit says which count this pointer owns.
+            unsafe {
+                match self.parts() {
+                    (strong, 0) => drop(Arc::from_raw(strong)),
+                    (weak, _) => drop(Weak::from_raw(weak)),
+                }
+            }
+        }
+    }
+
+    // SAFETY: the raw pointer has all of the pointer's bits.
+    unsafe impl Pointer for Capped {
+        type Base = [()];
+
+        fn into_ptr(me: Self) -> *mut [()] {
+            Self::as_ptr(&ManuallyDrop::new(me))
+        }
+
+        fn as_ptr(me: &Self) -> *mut [()] {
+            let (value, weak) = me.parts();
+            std::ptr::slice_from_raw_parts_mut(value.cast_mut().cast(), weak)
+        }
+
+        unsafe fn from_ptr(ptr: *const [()]) -> Self {
+            Self(ptr.cast::<u64>().map_addr(|address| address | ptr.len()))
+        }
+    }
+
+    let value = Arc::new(7);
+    let cell = RcuCellAny::new(Capped(Arc::into_raw(Arc::clone(&value))));
+    let guards = [cell.load(), cell.load()];
+    drop(cell);
+    drop(guards);
+    assert_eq!((Arc::strong_count(&value), Arc::weak_count(&value)), (1, 0));
 }

@@ -91,7 +91,7 @@ forward_to_pointer!(
     Rc<T>: OTHER, Pin<Rc<T>>: OTHER, rc::Weak<T>: OTHER
 );
 
-// SAFETY: as for `T`, with null for `None`. A `T` that is null itself has no share to lose.
+// SAFETY: as for `T`, with null for `None`. A `T` that is null itself is dropped, and counts as that.
 unsafe impl<T: RefCnt> RefCnt for Option<T> {
     type Base = T::Base;
 
@@ -103,7 +103,8 @@ unsafe impl<T: RefCnt> RefCnt for Option<T> {
 
     #[inline]
     fn into_ptr(me: Self) -> *mut T::Base {
-        me.map_or(ptr::null_mut(), T::into_ptr)
+        me.filter(|pointer| !T::as_ptr(pointer).is_null())
+            .map_or(ptr::null_mut(), T::into_ptr)
     }
 
     #[inline]

@@ -7,7 +7,11 @@
 #![deny(unused_must_use)]
 
 mod costs;
+#[path = "../../../tests/pointers/first.rs"]
+mod first;
 mod ours;
 #[path = "../../../tests/compat/same_traits.rs"]
 mod same_traits;
 mod theirs;
+
+use arc_swap::{ArcSwapAny as Holder, RefCnt as Pointer};

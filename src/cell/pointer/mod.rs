@@ -69,13 +69,13 @@ pub(crate) use standard::is_shared_empty;
 ///
 /// The raw pointer may have any alignment, may be null, and may equal one of another type. On x86-64
 /// and AArch64, a pointer sits in the cell itself, as an `Arc` does, if it is one 48-bit address, at
-/// most 255 bytes below its raw pointer, and its clones have the same. Any other sits in a small
-/// counted box, which each store allocates and each load reads.
+/// most 255 bytes below its raw pointer, which is thin, and its clones have the same. Any other sits
+/// in a small counted box, which each store allocates and each load reads.
 ///
 /// A writer clones the pointer for each open guard, and so does a load that finds no free slot.
 /// Making or writing a cell may also clone the new pointer once, to try it. The pointer's code may
-/// itself use cells, but its `clone` must not load a cell of the same pointer type, which could call
-/// it again without end. A signal-safe load and its guard run none of that code.
+/// itself use cells, but its `clone` must not make, load or write one of the same pointer type, which
+/// could call it again without end. A signal-safe load and its guard run none of that code.
 ///
 /// # Safety
 ///

@@ -50,7 +50,8 @@ impl<P: Pointer> Form<P> {
     };
 
     pub(crate) const FOREIGN: Self = Self {
-        packs: packed::fits::<P>(),
+        // A word's kind tells raw pointers apart by address alone.
+        packs: packed::fits::<P>() && is_thin::<P::Base>(),
         undo: undo_indirect::<P>,
         ..Self::ENVELOPED
     };

@@ -118,7 +118,7 @@ fn replace_address<T: ?Sized>(pointer: *const T, from: usize, to: usize) -> *mut
     pointer.map_addr(replace).cast_mut()
 }
 
-// SAFETY: as for `P`, with null for `None`. A `P` that is null itself has no share to lose.
+// SAFETY: as for `P`, with null for `None`. A `P` that is null itself is dropped, and counts as that.
 unsafe impl<P: Pointer> Pointer for Option<P> {
     type Base = P::Base;
 
@@ -128,7 +128,10 @@ unsafe impl<P: Pointer> Pointer for Option<P> {
 
     #[inline]
     fn into_ptr(me: Self) -> *mut P::Base {
-        me.map_or_else(null, P::into_ptr)
+        match me {
+            Some(pointer) if !P::as_ptr(&pointer).is_null() => P::into_ptr(pointer),
+            empty => Self::as_ptr(&empty),
+        }
     }
 
     #[inline]
@@ -144,7 +147,10 @@ unsafe impl<P: Pointer> Pointer for Option<P> {
 
     #[inline]
     fn inc(me: &Self) -> *mut P::Base {
-        me.as_ref().map_or_else(null, P::inc)
+        match me {
+            Some(pointer) if !P::as_ptr(pointer).is_null() => P::inc(pointer),
+            empty => Self::as_ptr(empty),
+        }
     }
 
     #[inline]
