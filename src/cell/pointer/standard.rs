@@ -146,14 +146,6 @@ unsafe impl<P: Pointer> Pointer for Option<P> {
     }
 
     #[inline]
-    fn inc(me: &Self) -> *mut P::Base {
-        match me {
-            Some(pointer) if !P::as_ptr(pointer).is_null() => P::inc(pointer),
-            empty => Self::as_ptr(empty),
-        }
-    }
-
-    #[inline]
     unsafe fn dec(ptr: *const P::Base) {
         if !ptr.is_null() {
             // SAFETY: as in `from_ptr`.
