@@ -3,10 +3,8 @@
 //! Handlers prepare in the reverse of the order in which they were installed. In a program these
 //! come first, so a fork has the program's locks before it closes the gate. In a library that is
 //! loaded late they don't, and the fork may go on to want a lock that a thread at the gate holds.
-//! So such a thread waits only for a moment, and then passes under the [`LastLock`].
+//! So such a thread waits for a second at most, and then passes anyway.
 
-#[path = "last_lock.rs"]
-mod last_lock;
 #[path = "leftovers.rs"]
 mod leftovers;
 
@@ -16,14 +14,11 @@ use core::time::Duration;
 use core::{mem, ptr};
 use std::time::Instant;
 
-use self::last_lock::{Held, LastLock};
 pub(crate) use self::leftovers::{is_cleaning, set_cleaner};
 use crate::sys::{os, spin_until, thread_token};
 
-/// How long a change waits at the gate, if there is a [`LastLock`] to pass under.
-const MOMENT: Duration = Duration::from_micros(200);
-/// How long it waits otherwise, and how long a fork waits for changes. The limit matters only if a
-/// fork handler wants a lock that a waiting thread holds, or if a thread is stopped.
+/// How long a change waits at the gate, and how long a fork waits for changes. The limit matters
+/// only if the fork wants a lock that a waiting thread holds, or if a thread is stopped.
 const PATIENCE: Duration = Duration::from_secs(1);
 
 const ONE_FORK: usize = 1 << (usize::BITS - 10);
@@ -62,7 +57,6 @@ std::thread_local! {
 }
 
 os::at_load! {
-    LastLock::look_up();
     // SAFETY: the handlers don't unwind. The C library drops them if this code is unloaded, and
     // whoever unloads it must not race with a fork.
     unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child)) };
@@ -75,7 +69,6 @@ fn others_are_inside() -> bool {
 
 extern "C" fn before_fork() {
     FORKING.set(true);
-    LastLock::wait_until_free();
     wait_up_to(PATIENCE, || WAITING.load(Relaxed) == 0);
     FORCED.store(false, Relaxed);
     // Relaxed: `try_pass` changes the same word, so it comes either before this or after.
@@ -143,38 +136,34 @@ fn try_pass(even_if_closed: bool) -> bool {
 }
 
 #[cold]
-fn wait_to_pass() -> Option<Held> {
+fn wait_to_pass() {
     if FORKING.get() {
         try_pass(true);
-        return None;
+        return;
     }
     WAITING.fetch_add(1, Relaxed);
-    let (last_lock, mut passed, mut held) = (LastLock::get(), false, None);
-    wait_up_to(last_lock.map_or(PATIENCE, |_| MOMENT), || {
+    let mut passed = false;
+    wait_up_to(PATIENCE, || {
         passed = try_pass(false);
         passed || FORCED.load(Relaxed)
     });
     if !passed {
         FORCED.store(true, Relaxed);
-        held = last_lock.map(LastLock::take);
         try_pass(true);
     }
     // It is zero if a signal handler has forked meanwhile, and this is the child.
     let _ = WAITING.fetch_update(Relaxed, Relaxed, |waiting| waiting.checked_sub(1));
-    held
 }
 
-struct Inside {
-    /// Given back after `drop`, so that no child finds the thread counted.
-    _last_lock: Option<Held>,
-}
+struct Inside;
 
 impl Inside {
     fn enter() -> Self {
-        let must_wait = DEPTH.get() == 0 && !try_pass(false);
-        let _last_lock = must_wait.then(wait_to_pass).flatten();
+        if DEPTH.get() == 0 && !try_pass(false) {
+            wait_to_pass();
+        }
         DEPTH.set(DEPTH.get() + 1);
-        Inside { _last_lock }
+        Inside
     }
 }
 
