@@ -8,6 +8,7 @@
 //! | `native` | Atomics, statics, thread-locals and spinning |
 //! | `os` | The heavy barrier, sleeping and waking: `linux`, or else `portable` |
 //! | `memory` | Blocks that are never freed |
+//! | `threads` | Starting the crate's own threads |
 //! | `bits` | Reading a value as a number |
 //! | `fork` | Keeping data whole across a `fork` |
 //! | `late_exit` | Hearing of a reader thread's start and end |
@@ -53,6 +54,8 @@ pub(crate) mod lasting;
 #[cfg(feature = "std")]
 pub(crate) mod late_exit;
 mod memory;
+#[cfg(feature = "std")]
+mod threads;
 
 pub(crate) use bits::{READS_BITS, bits_of};
 /// An atomic that no checker sees, for a table that orders nothing.
@@ -61,15 +64,8 @@ pub(crate) use core::sync::atomic::Ordering;
 #[cfg(not(feature = "std"))]
 pub(crate) use memory::Turn;
 pub(crate) use memory::{discard, immortal, immortal_node};
-
-/// Runs `work` with every signal blocked, on Linux. A thread that it starts keeps them blocked, and
-/// so never takes one that the program means to wait for.
 #[cfg(feature = "std")]
-pub(crate) fn with_signals_blocked<R>(work: impl FnOnce() -> R) -> R {
-    #[cfg(all(target_os = "linux", not(any(miri, debt_rcu_loom))))]
-    let work = || os::with_signals_blocked(work);
-    work()
-}
+pub(crate) use threads::spawn;
 
 /// Runs `work`, and then `rescue` only if that unwinds.
 #[inline(always)]

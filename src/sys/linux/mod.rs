@@ -10,7 +10,7 @@ mod page;
 pub(super) mod roll;
 
 use core::ffi::{c_int, c_long};
-use core::{mem, ptr};
+use core::mem;
 
 pub(crate) use futex::{sleep_while, wake_all};
 
@@ -94,24 +94,4 @@ pub(crate) fn abort(message: &str) -> ! {
     // SAFETY: the buffer is `message`, with its own length.
     unsafe { libc::write(libc::STDERR_FILENO, message.as_ptr().cast(), message.len()) };
     std::process::abort()
-}
-
-/// Runs `work` with every signal blocked. A thread that it starts keeps them blocked.
-pub(super) fn with_signals_blocked<R>(work: impl FnOnce() -> R) -> R {
-    struct Restore(libc::sigset_t);
-
-    impl Drop for Restore {
-        fn drop(&mut self) {
-            // SAFETY: the call only reads the set.
-            unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, &self.0, ptr::null_mut()) };
-        }
-    }
-
-    // SAFETY: a set is plain integers, and both are writable.
-    let _restore = unsafe {
-        let (mut all, mut before) = (mem::zeroed(), mem::zeroed());
-        libc::sigfillset(&mut all);
-        (libc::pthread_sigmask(libc::SIG_BLOCK, &all, &mut before) == 0).then(|| Restore(before))
-    };
-    work()
 }

@@ -94,8 +94,7 @@ pub(super) fn start() -> bool {
 
 #[cold]
 fn spawn() -> bool {
-    let builder = std::thread::Builder::new().name("debt-rcu-waker".into());
-    let started = sys::with_signals_blocked(|| builder.spawn(run)).is_ok();
+    let started = sys::spawn("debt-rcu-waker", run).is_ok();
     if !started {
         // Relaxed: it publishes nothing.
         RELAY.stage.store(0, Relaxed);
