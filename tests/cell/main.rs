@@ -10,9 +10,15 @@ mod destructors;
 mod drop_times;
 mod footprint;
 mod guards;
+mod in_place;
 mod inference;
 mod leaky;
+mod parts;
 mod pointers;
 mod races;
 mod thread_exit;
+#[cfg(feature = "std")]
+mod turns;
+#[cfg(feature = "std")]
+mod unused;
 mod updates;

@@ -11,6 +11,7 @@ mod support;
 mod barrier;
 #[cfg(feature = "std")]
 mod blocking;
+mod deferred;
 mod deleters;
 mod futures;
 #[cfg(feature = "std")]
@@ -31,3 +32,13 @@ mod stalls;
 mod thread_exit;
 mod unused;
 mod waiting;
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+/// Gives the calling test the default domain to itself, with nothing pending.
+fn turn() -> MutexGuard<'static, ()> {
+    static TURN: Mutex<()> = Mutex::new(());
+    let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
+    debt_rcu::default_domain().reclaim();
+    turn
+}

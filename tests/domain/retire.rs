@@ -138,9 +138,9 @@ fn dropping_a_domain_runs_all_that_is_pending() {
     assert_eq!(tracker.live(), 0);
 }
 
-/// The only test in this binary that uses the default domain, so its counts are exact.
 #[test]
 fn the_free_functions_share_the_default_domain() {
+    let _turn = crate::turn();
     let _watchdog = watchdog();
     let (domain, tracker) = (debt_rcu::default_domain(), Tracker::new());
     let region = debt_rcu::read_lock();

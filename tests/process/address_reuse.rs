@@ -5,7 +5,7 @@ use std::thread;
 
 use debt_rcu::{Cache, Domain, RcuCell, RcuOption};
 
-use crate::child::isolated;
+use crate::support::child::isolated;
 use crate::support::heap::{packed_in, reuse_addresses};
 use crate::support::heat::{Heat, TEMPERATURES};
 use crate::support::threads::beside;

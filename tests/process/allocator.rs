@@ -6,7 +6,7 @@ use std::thread;
 
 use debt_rcu::{RcuOption, pool};
 
-use crate::child::isolated;
+use crate::support::child::isolated;
 use crate::support::heap::observed_in;
 
 static SETTINGS: RcuOption<u32> = RcuOption::empty();

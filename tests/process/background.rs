@@ -2,7 +2,7 @@
 
 use debt_rcu::{RcuCell, default_domain};
 
-use crate::child::{ending_of, isolated};
+use crate::support::child::{ending_of, isolated};
 use crate::support::heat::Heat;
 use crate::support::retirement::FORMS;
 use crate::support::time::eventually;

@@ -3,7 +3,7 @@
 use debt_rcu::fence::{self, Mode};
 use debt_rcu::{Domain, RcuCell};
 
-use crate::child::isolated;
+use crate::support::child::isolated;
 use crate::support::heat::Heat;
 use crate::support::tracked::Tracker;
 

@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use debt_rcu::{RcuCell, fence};
 
-use crate::child::{in_fork, isolated};
 use crate::handler::in_handler;
+use crate::support::child::{in_fork, isolated};
 use crate::support::heat::{Heat, TEMPERATURES};
 use crate::support::threads::{beside, while_held};
 use crate::support::tracked::Tracker;

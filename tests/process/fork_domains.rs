@@ -7,7 +7,7 @@ use std::thread;
 
 use debt_rcu::{Domain, default_domain};
 
-use crate::child::{end_forked_copy, has_runner, in_fork, is_forked_copy, isolated, skip};
+use crate::support::child::{end_forked_copy, has_runner, in_fork, is_forked_copy, isolated, skip};
 use crate::support::heat::TEMPERATURES;
 use crate::support::retirement::{FORMS, Form};
 use crate::support::threads::{beside, on_new_thread, while_held};

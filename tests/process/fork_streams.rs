@@ -5,7 +5,7 @@ use std::{fs, ptr, thread};
 
 use debt_rcu::Domain;
 
-use crate::child::{has_runner, in_fork, isolated, skip};
+use crate::support::child::{has_runner, in_fork, isolated, skip};
 use crate::support::time::eventually;
 
 unsafe extern "C" {

@@ -2,7 +2,7 @@
 
 use debt_rcu::Domain;
 
-use crate::child::isolated;
+use crate::support::child::isolated;
 use crate::support::heap::{allocations_in, live_bytes};
 use crate::support::heat::TEMPERATURES;
 use crate::support::retirement::{FORMS, Linked};

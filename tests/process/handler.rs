@@ -132,7 +132,7 @@ fn interrupt(wanted: impl Fn() -> usize, handler: impl Fn() + Sync, mut step: im
 #[test]
 fn an_allocation_in_a_handler_fails_the_test() {
     let allocate = || drop(in_handler(|| std::hint::black_box(Box::new(1))));
-    if let Some(ending) = crate::child::ending_of(allocate) {
+    if let Some(ending) = crate::support::child::ending_of(allocate) {
         assert!(!ending.status.success() && ending.output.contains(heap::FORBIDDEN_CALL));
     }
 }
@@ -140,7 +140,7 @@ fn an_allocation_in_a_handler_fails_the_test() {
 #[test]
 fn a_change_of_errno_in_a_handler_fails_the_test() {
     let clobber = || _ = in_handler(|| replace_errno(libc::EAGAIN));
-    if let Some(ending) = crate::child::ending_of(clobber) {
+    if let Some(ending) = crate::support::child::ending_of(clobber) {
         assert!(!ending.status.success() && ending.output.contains("changed errno"));
     }
 }

@@ -8,7 +8,6 @@
 mod support;
 
 // Tools.
-mod child;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod filter;
 #[cfg(any(target_os = "linux", target_os = "macos"))]
@@ -17,18 +16,21 @@ mod handler;
 mod tasks;
 
 #[cfg(all(feature = "std", target_os = "linux"))]
-use child::skip;
+use support::child::skip;
 
 // Tests.
 mod address_reuse;
 mod allocator;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod background;
+mod envelopes;
 mod fence_mode;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod fork_cells;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod fork_domains;
+#[cfg(all(feature = "std", target_os = "linux"))]
+mod fork_regions;
 // Only glibc's `fork` waits for streams that are being flushed.
 #[cfg(all(
     feature = "std",
@@ -37,6 +39,8 @@ mod fork_domains;
     target_pointer_width = "64"
 ))]
 mod fork_streams;
+#[cfg(all(feature = "std", target_os = "linux"))]
+mod fork_waiters;
 mod garbage;
 mod nodes;
 // Only glibc unloads libraries, and the plugin is built for the host.
@@ -50,6 +54,7 @@ mod plugins;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod registration;
 mod reserve;
+mod reserve_growth;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod seccomp;
 #[cfg(any(target_os = "linux", target_os = "macos"))]

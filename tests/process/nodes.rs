@@ -5,7 +5,7 @@ use std::thread;
 
 use debt_rcu::{Domain, RcuCell, pool};
 
-use crate::child::{has_runner, isolated};
+use crate::support::child::{has_runner, isolated};
 use crate::support::heap::live_bytes;
 use crate::support::heat::TEMPERATURES;
 use crate::support::threads::{BOTH_ORDERS, at_thread_exit, on_new_thread, on_small_stack};

@@ -8,9 +8,9 @@ use debt_rcu::RcuCell;
 use debt_rcu::fence::{self, Mode};
 use libc::SYS_membarrier;
 
-use crate::child::{in_fork, isolated};
 use crate::filter::{self, ALLOW};
 use crate::stand_ins::{PRETEND, needs_hot_values, under_a_silent_reader};
+use crate::support::child::{in_fork, isolated};
 use crate::support::heat::{Heat, READS_TO_HEAT};
 use crate::support::threads::on_new_thread;
 use crate::support::time::eventually;

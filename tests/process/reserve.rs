@@ -4,7 +4,7 @@ use std::iter;
 
 use debt_rcu::{Domain, RcuCell, RcuOption, pool};
 
-use crate::child::isolated;
+use crate::support::child::isolated;
 use crate::support::panics::assert_panics;
 use crate::support::threads::while_held;
 use crate::support::tracked::Tracker;

@@ -8,10 +8,10 @@ use debt_rcu::fence::{self, Mode};
 use debt_rcu::{Domain, RcuCell, RcuPtr, pool};
 use libc::{SYS_exit_group, SYS_membarrier, SYS_sched_setaffinity};
 
-use crate::child::{ending_of, isolated, skip};
 use crate::fence_mode::default_mode;
 use crate::filter::{self, ALLOW, KILL};
 use crate::handler::in_handler;
+use crate::support::child::{ending_of, isolated, skip};
 use crate::support::heat::Heat;
 use crate::support::threads::{beside, while_held};
 use crate::support::tracked::Tracker;

@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use debt_rcu::{RcuCell, RcuOption, RcuWeak, pool};
 
-use crate::child::isolated;
 use crate::handler::{in_handler, under_signals};
+use crate::support::child::isolated;
 use crate::support::heat::{Heat, TEMPERATURES};
 use crate::support::threads::{BOTH_ORDERS, at_thread_exit, beside, on_new_thread};
 use crate::support::tracked::{Tracked, Tracker};

@@ -4,8 +4,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use debt_rcu::{Domain, RcuPtr, pool};
 
-use crate::child::isolated;
 use crate::handler::{in_handler, under_signals};
+use crate::support::child::isolated;
 use crate::support::heat::TEMPERATURES;
 use crate::support::threads::{beside, on_new_thread};
 use crate::support::time::pause;

@@ -4,8 +4,8 @@ use std::sync::{Arc, Mutex};
 
 use debt_rcu::{RcuCell, RcuOption, pool};
 
-use crate::child::isolated;
 use crate::handler::{in_handler, under_signals, until_interrupted};
+use crate::support::child::isolated;
 use crate::support::heat::{Heat, TEMPERATURES};
 use crate::support::threads::{beside, on_new_thread, while_held};
 use crate::support::tracked::Tracker;

@@ -5,9 +5,9 @@ use std::{fs, mem};
 use debt_rcu::RcuCell;
 use debt_rcu::fence::{self, Mode};
 
-use crate::child::{in_fork, isolated, skip};
 use crate::fence_mode::default_mode;
 use crate::filter::{self, ALLOW, KILL};
+use crate::support::child::{in_fork, isolated, skip};
 use crate::support::heat::Heat;
 use crate::support::threads::{on_new_thread, while_held};
 use crate::support::tracked::Tracker;
@@ -118,7 +118,7 @@ fn in_a_child_the_writer_finds_the_thread_that_forked() {
         pin_to(first);
         cell.heat();
         moves();
-        if crate::child::has_runner() {
+        if crate::support::child::has_runner() {
             skip(format_args!(
                 "an emulator may not start threads after a fork"
             ));

@@ -1,7 +1,11 @@
-//! Tools that the `cell`, `domain` and `process` test binaries share.
+//! Tools that the test binaries share.
 
 #![allow(dead_code, reason = "each binary uses a part")]
 
+#[allow(unused_imports, unused_macros, reason = "each binary uses a part")]
+pub mod changes;
+#[cfg(not(miri))]
+pub mod child;
 pub mod heap;
 pub mod heat;
 pub mod panics;
@@ -10,6 +14,7 @@ pub mod threads;
 pub mod time;
 pub mod tracked;
 pub mod waits;
+pub mod wakes;
 
 /// A loop count: `native`, or the far smaller `miri` under the interpreter.
 pub const fn scaled(native: usize, miri: usize) -> usize {

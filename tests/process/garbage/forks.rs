@@ -6,7 +6,7 @@ use std::{io, process, thread};
 
 use debt_rcu::{Domain, default_domain};
 
-use crate::child::{in_fork, isolated, skip};
+use crate::support::child::{in_fork, isolated, skip};
 use crate::support::panics::OnDrop;
 use crate::support::retirement::FORMS;
 use crate::support::threads::beside;

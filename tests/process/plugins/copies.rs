@@ -7,7 +7,7 @@ use std::sync::Arc;
 use debt_rcu::{Domain, RcuCell};
 
 use super::library::Plugin;
-use crate::child::{ending_of, isolated};
+use crate::support::child::{ending_of, isolated};
 use crate::support::heat::Heat;
 
 fn assert_refused(body: impl FnOnce()) {

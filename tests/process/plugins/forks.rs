@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::{Duration, Instant};
 
 use super::library::Plugin;
-use crate::child::{in_fork, isolated};
+use crate::support::child::{in_fork, isolated};
 use crate::support::threads::beside;
 use crate::support::time::{eventually, pause};
 

@@ -3,7 +3,7 @@
 use std::thread;
 
 use super::library::Plugin;
-use crate::child::isolated;
+use crate::support::child::isolated;
 
 #[test]
 fn no_signal_safe_call_so_much_as_finds_a_thread_local() {

@@ -4,7 +4,7 @@ use std::sync::{Barrier, mpsc};
 use std::{iter, mem, process, thread};
 
 use super::library::Plugin;
-use crate::child::isolated;
+use crate::support::child::isolated;
 use crate::support::threads::on_new_thread;
 
 /// How many more `pthread` keys the process could make.

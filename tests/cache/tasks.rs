@@ -6,12 +6,12 @@ use std::{mem, thread};
 
 use debt_rcu::{Cache, Pointer, RcuCell, RcuCellAny, RcuOption};
 
+use crate::support::changes::{Shape, Task, WRITES, for_each_shape};
 use crate::support::heat::TEMPERATURES;
 use crate::support::panics::{assert_panics, unwind};
 use crate::support::scaled;
 use crate::support::time::watchdog;
 use crate::support::waits::block_on;
-use crate::tools::{Shape, Task, WRITES, for_each_shape};
 
 #[test]
 fn every_kind_of_write_wakes_a_task_once() {
@@ -146,7 +146,7 @@ fn many_tasks_are_woken_once_each_and_only_for_their_own_cell() {
 fn cancelled_waits_and_dropped_cells_leave_nothing_behind() {
     use crate::support::heap::live_bytes;
 
-    crate::child::isolated(|| {
+    crate::support::child::isolated(|| {
         let (cell, patient, task) = (RcuCell::from_pointee(0), Task::new(), Task::new());
         let mut cache = Cache::new(&cell);
         let _changed = patient.start(cache.changed());

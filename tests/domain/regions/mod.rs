@@ -1,5 +1,9 @@
 //! Which regions a grace period waits for.
 
+#[cfg(feature = "std")]
+mod many_domains;
+mod wakes;
+
 use debt_rcu::Domain;
 
 use crate::support::heat::{Heat, TEMPERATURES};

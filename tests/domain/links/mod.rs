@@ -1,5 +1,8 @@
 //! `RcuPtr`: links that readers follow inside a region.
 
+mod marks;
+mod nodes;
+
 use std::sync::Arc;
 
 use debt_rcu::{Domain, RcuPtr};

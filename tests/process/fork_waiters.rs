@@ -5,11 +5,10 @@ use std::thread;
 
 use debt_rcu::{Cache, RcuCell};
 
-use crate::child::{end_forked_copy, in_fork, is_forked_copy, isolated};
-use crate::handlers::swap_in_handler;
+use crate::support::changes::{Task, swap_in_handler};
+use crate::support::child::{end_forked_copy, in_fork, is_forked_copy, isolated};
 use crate::support::panics::assert_panics;
 use crate::support::time::{eventually, pause};
-use crate::tools::Task;
 
 #[test]
 fn a_child_does_not_wait_for_the_turns_of_threads_that_it_lacks() {
@@ -55,7 +54,7 @@ fn a_thread_that_forks_in_its_turn_keeps_it() {
 #[test]
 fn a_child_refuses_to_strand_a_task_until_it_has_a_relay_of_its_own() {
     // Emulators can't start a thread in the child of a process that had several.
-    if crate::child::has_runner() {
+    if crate::support::child::has_runner() {
         return;
     }
     isolated(|| {

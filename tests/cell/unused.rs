@@ -6,10 +6,10 @@ use std::time::{Duration, Instant};
 
 use debt_rcu::{Cache, Guard, RcuCell, RcuOption};
 
+use crate::support::changes::{Shape, for_each_shape};
 use crate::support::heat::TEMPERATURES;
 use crate::support::time::{pause, watchdog};
 use crate::support::widen_reserve;
-use crate::tools::{Shape, for_each_shape};
 
 type User<'a> = Box<dyn Send + 'a>;
 
@@ -79,7 +79,7 @@ fn a_value_that_a_cell_still_holds_is_in_use_but_a_weak_is_no_user() {
 #[test]
 #[cfg(not(miri))]
 fn the_shared_empty_value_can_be_unused() {
-    crate::child::isolated(|| {
+    crate::support::child::isolated(|| {
         let cell = RcuCell::<[u32]>::default();
         let guard = cell.load();
         let old = cell.swap([1].into());

@@ -1,23 +1,13 @@
 //! `store_deferred`, through the public API. It uses the default domain, so tests take turns.
 
-#![cfg(not(debt_rcu_loom))]
-
-#[path = "support/mod.rs"]
-mod support;
-
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use debt_rcu::{RcuCell, RcuOption, default_domain};
 
-use support::heat::TEMPERATURES;
-use support::tracked::{Tracked, Tracker};
-
-fn turn() -> MutexGuard<'static, ()> {
-    static TURN: Mutex<()> = Mutex::new(());
-    let turn = TURN.lock().unwrap_or_else(PoisonError::into_inner);
-    default_domain().reclaim();
-    turn
-}
+use crate::support;
+use crate::support::heat::TEMPERATURES;
+use crate::support::tracked::{Tracked, Tracker};
+use crate::turn;
 
 #[test]
 fn the_old_value_outlasts_its_guard_and_its_cell_until_a_collection() {
@@ -72,6 +62,7 @@ fn values_that_are_stored_again_and_again_do_not_pile_up() {
 #[test]
 fn what_a_signal_guard_left_behind_goes_to_the_domain_too() {
     let (_turn, tracker) = (turn(), Tracker::new());
+    support::widen_reserve();
     let cell = RcuCell::new(tracker.arc(0));
     let guard = cell.load_signal_safe().unwrap();
     cell.store(tracker.arc(1));

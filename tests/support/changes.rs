@@ -10,6 +10,9 @@ use std::task::{Context, Poll, Wake, Waker};
 
 use debt_rcu::RcuCell;
 
+use super::heap::forbidden_in;
+use super::widen_reserve;
+
 /// A waker that counts its calls, and then runs a closure.
 pub struct Task {
     wakes: AtomicUsize,
@@ -100,3 +103,10 @@ pub(crate) use for_each_shape;
 /// What every shape has.
 pub trait Shape: Debug + Send + Sync {}
 impl<T: ?Sized + Debug + Send + Sync> Shape for T {}
+
+/// Swaps under a handler's rules. False if that was refused.
+pub fn swap_in_handler(cell: &RcuCell<u32>, new: u32) -> bool {
+    widen_reserve();
+    let new = Arc::new(new);
+    forbidden_in(|| cell.swap_signal_safe(new)).is_ok()
+}

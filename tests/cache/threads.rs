@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 
 use debt_rcu::{Cache, RcuCell};
 
+use crate::support::changes::{Shape, WRITES, for_each_shape};
 use crate::support::scaled;
 use crate::support::time::{pause, watchdog};
-use crate::tools::{Shape, WRITES, for_each_shape};
 
 #[test]
 fn every_kind_of_write_wakes_every_thread() {

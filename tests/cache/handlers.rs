@@ -5,16 +5,9 @@ use std::task::Poll;
 
 use debt_rcu::{Cache, RcuCell};
 
+use crate::support::changes::{Task, swap_in_handler};
 use crate::support::heap::forbidden_in;
 use crate::support::widen_reserve;
-use crate::tools::Task;
-
-/// Swaps under a handler's rules. False if that was refused.
-pub fn swap_in_handler(cell: &RcuCell<u32>, new: u32) -> bool {
-    widen_reserve();
-    let new = Arc::new(new);
-    forbidden_in(|| cell.swap_signal_safe(new)).is_ok()
-}
 
 #[test]
 fn a_task_that_starts_later_sees_the_swap() {
@@ -101,7 +94,7 @@ mod relayed {
 
     #[test]
     fn no_swap_is_refused_while_the_relay_starts() {
-        crate::child::isolated(|| {
+        crate::support::child::isolated(|| {
             let (cell, task) = (RcuCell::from_pointee(0), Task::new());
             let (mut cache, same) = (Cache::new(&cell), cell.load_full());
             let swap = || drop(cell.swap_signal_safe(Arc::clone(&same)).unwrap());
@@ -140,10 +133,10 @@ mod relayed {
             }
         }
         // Emulators ignore the limit.
-        if crate::child::has_runner() {
+        if crate::support::child::has_runner() {
             return;
         }
-        crate::child::isolated(|| {
+        crate::support::child::isolated(|| {
             let (cell, task) = (RcuCell::from_pointee(0), Task::new());
             let mut cache = Cache::new(&cell);
             // Lets the watchdog's thread finish starting.
@@ -170,7 +163,7 @@ mod relayed {
             std::mem::forget(CELL.swap_signal_safe(None));
         }
 
-        crate::child::isolated(|| {
+        crate::support::child::isolated(|| {
             CELL.store(Some(1.into()));
             let runtime = tokio::runtime::Builder::new_current_thread().build();
             runtime.unwrap().block_on(async {

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use debt_rcu::{Cache, Guard, RcuCell};
 
+use crate::support::changes::{Shape, Task, for_each_shape};
 use crate::support::heat::TEMPERATURES;
 use crate::support::panics::{assert_panics, unwind};
 use crate::support::threads::on_new_thread;
 use crate::support::widen_reserve;
-use crate::tools::{Shape, Task, for_each_shape};
 
 type Share<T> = fn(&RcuCell<T>) -> Box<dyn Send>;
 

@@ -1,35 +1,14 @@
 //! A waiter is woken for its own grace period only.
 
-use std::pin::Pin;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::task::{Context, Wake, Waker};
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::Wake;
 
-use debt_rcu::{Domain, GracePeriod};
+use debt_rcu::Domain;
 
 use crate::support::panics::{assert_panics, unwind};
 use crate::support::scaled;
-
-#[derive(Default)]
-pub struct Wakes(pub AtomicUsize);
-
-impl Wake for Wakes {
-    fn wake(self: Arc<Self>) {
-        self.0.fetch_add(1, Relaxed);
-    }
-}
-
-fn is_pending(period: &mut GracePeriod<'_>, waker: Waker) -> bool {
-    let poll = Pin::new(period).poll(&mut Context::from_waker(&waker));
-    poll.is_pending()
-}
-
-/// Starts a grace period, and leaves a task awaiting it.
-pub fn awaited(domain: &Domain) -> (GracePeriod<'_>, Arc<Wakes>) {
-    let (mut period, wakes) = (domain.grace_period(), Arc::<Wakes>::default());
-    assert!(is_pending(&mut period, Arc::clone(&wakes).into()));
-    (period, wakes)
-}
+use crate::support::wakes::{awaited, is_pending};
 
 #[test]
 fn each_task_is_woken_once_when_its_own_period_ends() {

@@ -35,6 +35,7 @@ fn a_thread_is_inside_until_its_region_of_each_period_has_closed() {
 
 #[test]
 fn the_allocator_can_open_a_region_while_the_tally_grows() {
+    let _turn = crate::turn();
     let domains: Vec<_> = (0..60).map(|_| Domain::new()).collect();
     let mut regions = Vec::with_capacity(domains.len());
     domains.iter().for_each(|domain| drop(domain.read()));

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use debt_rcu::{RcuCell, pool};
 
-use crate::child::isolated;
+use crate::support::child::isolated;
 
 fn assert_bounded(mut round: impl FnMut()) {
     (0..100).for_each(|_| round());

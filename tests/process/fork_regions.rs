@@ -4,12 +4,12 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use debt_rcu::Domain;
 
-use crate::child::{has_runner, in_fork, isolated, skip};
+use crate::support::child::{has_runner, in_fork, isolated, skip};
 use crate::support::heat::TEMPERATURES;
 use crate::support::threads::{beside, on_new_thread, while_held};
 use crate::support::tracked::Tracker;
 use crate::support::waits::{REGION_KINDS, RegionKind};
-use crate::wakes::awaited;
+use crate::support::wakes::awaited;
 
 const BOUND_TO_A_THREAD: [RegionKind; 2] = [RegionKind::Thread, RegionKind::DeeplyNested];
 

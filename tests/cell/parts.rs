@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use debt_rcu::{Guard, RcuCell, RcuOption};
 
+use crate::support::changes::{Shape, for_each_shape};
 use crate::support::heat::TEMPERATURES;
 use crate::support::panics::{assert_panics, unwind};
 use crate::support::threads::on_new_thread;
-use crate::tools::{Shape, for_each_shape};
 
 /// More guards than a thread has slots, so that some are counted.
 const GUARDS: usize = 20;

@@ -1,20 +1,19 @@
-//! Writers free the envelopes that readers leave. This counts the whole process's memory, so it is
-//! the only test in its binary.
-
-#![cfg(not(debt_rcu_loom))]
-
-#[path = "support/mod.rs"]
-mod support;
+//! Writers free the envelopes that readers leave.
 
 use std::sync::Arc;
 
 use debt_rcu::{Cache, RcuCell, RcuOption};
 
-use support::heap::live_bytes;
+use crate::support::child::isolated;
+use crate::support::heap::live_bytes;
 
 #[test]
 fn writers_free_what_readers_leave() {
-    let rounds = support::scaled(20_000, 200);
+    isolated(leave_envelopes_in_every_way);
+}
+
+fn leave_envelopes_in_every_way() {
+    let rounds = 20_000;
     let text: Arc<str> = "text".into();
     let cell = RcuCell::new(text.clone());
     drop(cell.load());
