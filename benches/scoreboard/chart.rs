@@ -2,7 +2,7 @@
 
 use crate::rounds::Outcome;
 use crate::workloads::cell::libraries::{ArcSwap, Hazarc};
-use crate::workloads::cell::{teams::SWEEP, with_commas};
+use crate::workloads::cell::{sweep::PERIODS, with_commas};
 use crate::workloads::{Library, OURS};
 
 const WIDTH: f64 = 960.0;
@@ -13,12 +13,11 @@ const INK: &str = "#1f2328";
 const FAINT: &str = "#656d76";
 const GRID: &str = "#e1e4e8";
 const BLUE: &str = "#2b7bba";
-const ORANGE: &str = "#dd6b20";
 const GREY: &str = "#a4acb4";
 
 type Point = (f64, f64);
 
-/// The SVG for two named sweeps, with one outcome for each of [`SWEEP`]'s points.
+/// The SVG for two named sweeps, with one outcome for each of [`PERIODS`].
 pub fn draw(sweeps: [(&str, &[Outcome]); 2]) -> String {
     let mut canvas = Canvas(String::new());
     for (index, (name, outcomes)) in sweeps.into_iter().enumerate() {
@@ -37,20 +36,14 @@ pub fn draw(sweeps: [(&str, &[Outcome]); 2]) -> String {
 
 /// Draws one sweep in half the width, with its heading at `origin`.
 fn sweep(canvas: &mut Canvas, origin: Point, name: &str, outcomes: &[Outcome]) {
-    let periods = SWEEP.map(|(period, _)| period as f64);
-    let curve = |value: &dyn Fn(&Outcome) -> Option<f64>| -> Vec<Point> {
-        let points = periods.iter().zip(outcomes);
-        (points.filter_map(|(&period, outcome)| Some((period, value(outcome)?)))).collect()
+    let periods = PERIODS.map(|period| period as f64);
+    let curve = |library| -> Vec<Point> {
+        let point = |(&period, outcome): (&f64, &Outcome)| {
+            Some((period, outcome.speed_up(library, ArcSwap::NAME)?.median))
+        };
+        periods.iter().zip(outcomes).filter_map(point).collect()
     };
-    let measured = |library| curve(&|row| Some(row.speed_up(library, ArcSwap::NAME)?.median));
-    let series = [
-        (
-            ORANGE,
-            curve(&|outcome| Some(outcome.row.targets[0].speed_up()?.1)),
-        ),
-        (GREY, measured(Hazarc::NAME)),
-        (BLUE, measured(OURS)),
-    ];
+    let series = [(GREY, curve(Hazarc::NAME)), (BLUE, curve(OURS))];
     let (left, right) = (origin.0 + 60.0, origin.0 + WIDTH / 2.0 - 30.0);
     let (top, bottom) = (origin.1 + 40.0, origin.1 + 40.0 + SWEEP_HEIGHT);
     let x = Axis::spanning(periods, 10.0, (right, left));
@@ -60,7 +53,7 @@ fn sweep(canvas: &mut Canvas, origin: Point, name: &str, outcomes: &[Outcome]) {
 
     let heading = format!("Speed-up over {}, {name}", ArcSwap::NAME);
     canvas.heading((origin.0 + MARGIN, origin.1), &heading);
-    let key = [(BLUE, OURS), (GREY, Hazarc::NAME), (ORANGE, "target")];
+    let key = [(BLUE, OURS), (GREY, Hazarc::NAME)];
     canvas.key((origin.0 + MARGIN, origin.1 + 22.0), &key);
     for tick in x.ticks() {
         canvas.line(&[(x.at(tick), top), (x.at(tick), bottom)], GRID, 1.0);

@@ -40,13 +40,13 @@ impl Ticks {
         Some(Self { all, stolen })
     }
 
-    /// A paragraph on the time that was stolen since these were read.
+    /// A list item on the time that was stolen since these were read.
     pub fn stolen_since(self) -> Option<String> {
         let now = Self::now()?;
         let share = (now.stolen - self.stolen) as f64 / (now.all - self.all).max(1) as f64;
         let percent = 100.0 * share;
         Some(format!(
-            "\nThe host withheld {percent:.1}% of the processors' time during the run.\n"
+            "- Processor time that the host withheld during the run: {percent:.1}%\n"
         ))
     }
 }

@@ -1,4 +1,4 @@
-//! Prints every speed target as a Markdown table, beside the peers' figures from the same run.
+//! Times this crate beside its peers, and prints the figures as Markdown tables.
 //!
 //! `docs/performance.md` describes the method, and `--help` the arguments.
 
@@ -8,7 +8,6 @@ mod page;
 mod rounds;
 mod stats;
 mod table;
-#[path = "../workloads/mod.rs"]
 mod workloads;
 
 use std::env;
@@ -16,15 +15,15 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use rounds::{Effort, Outcome};
-use workloads::cell::{latency, teams};
-use workloads::{OURS, Row, cell, changes, domain};
+use workloads::cell::{latency, sweep};
+use workloads::{Row, cell, changes, domain};
 
 const USAGE: &str = "\
 usage: cargo bench --bench scoreboard -- [OPTIONS] [FILTER...]
 
   FILTER         run the rows whose names contain it; end it with $ to match the end of a name
   --list         print the names of the rows, and run none
-  --quick        time only this crate and the targets' peers, briefly, and print a line for each row
+  --quick        time only this crate and each row's first peer, briefly, and print a line for each row
   --seconds N    time each row for about N seconds (default 2, or 1 with --quick)
   --write        after a full run, rewrite docs/performance.md's tables and docs/performance.svg";
 
@@ -112,17 +111,16 @@ const SWEEPS: [&str; 2] = ["sweep-1", "sweep-2"];
 
 fn sections() -> Vec<Section> {
     let section = |key, heading, rows| Section { key, heading, rows };
-    let writes = cell::writes().into_iter().chain(cell::crowded()).collect();
     vec![
         section("loads", "Loads", cell::loads()),
         section("guards", "Guards", cell::guards()),
-        section("config", "A config cell among others", cell::config()),
-        section("writes", "Writes", writes),
+        section("many", "Among 100,000 cells", cell::many()),
+        section("writes", "Writes", cell::writes()),
         section("latency", "Single stores and loads", latency::rows()),
+        section("firsts", "Once in a process", latency::firsts()),
         section("changes", "Hot reloads", changes::rows()),
-        section(SWEEPS[0], "Share of writes, one thread", teams::sweep(1)),
-        section(SWEEPS[1], "Share of writes, two threads", teams::sweep(2)),
-        section("threads", "Number of threads", teams::scaling()),
+        section(SWEEPS[0], "Share of writes, one thread", sweep::rows(1)),
+        section(SWEEPS[1], "Share of writes, two threads", sweep::rows(2)),
         section("domains", "Domains", domain::rows()),
     ]
 }
@@ -147,19 +145,15 @@ fn run(options: &Options) -> Result<(), String> {
         return Ok(());
     }
     let mut sections = sections();
-    for row in sections.iter_mut().flat_map(|section| &mut section.rows) {
-        assert!(!row.targets.is_empty(), "{} has no target", row.name);
-        if options.quick {
-            let peers = || row.targets.iter().filter_map(|target| target.speed_up());
-            let judged = |library| peers().any(|(peer, _)| peer == library);
-            (row.sides).retain(|side| side.library == OURS || judged(side.library));
-        }
+    if options.quick {
+        let rows = sections.iter_mut().flat_map(|section| &mut section.rows);
+        rows.for_each(|row| row.sides.truncate(2));
     }
     if options.write {
         // Before the run, whose minutes a missing marker would waste.
         let tables = sections.iter().map(|section| section.key);
         let keys = tables.filter(|key| !SWEEPS.contains(key));
-        page::check(keys.chain(["machine", "sweep", "summary", "stand-ins"]))?;
+        page::check(keys.chain(["machine", "sweep", "stand-ins"]))?;
     }
     if let Some(name) = &options.child {
         let mut rows = sections.iter().flat_map(|section| &section.rows);
@@ -188,13 +182,9 @@ fn run(options: &Options) -> Result<(), String> {
 
 /// Prints each row as soon as it is measured.
 fn glance<'a>(rows: impl Iterator<Item = &'a Row>, effort: Effort) -> Result<(), String> {
-    let mut outcomes = Vec::new();
     for row in rows {
-        let outcome = rounds::measure(row, effort)?;
-        println!("{}", table::brief(&outcome));
-        outcomes.push(outcome);
+        println!("{}", table::brief(&rounds::measure(row, effort)?));
     }
-    print!("\n{}", table::summary(outcomes.iter()));
     Ok(())
 }
 
@@ -208,7 +198,6 @@ fn report(sections: &[Section], options: &Options) -> Result<(), String> {
         }
     };
 
-    emit("machine", "Machine", machine::describe());
     let start = machine::Ticks::now();
     let mut outcomes: Vec<(&str, Vec<Outcome>)> = Vec::new();
     for section in sections {
@@ -225,10 +214,9 @@ fn report(sections: &[Section], options: &Options) -> Result<(), String> {
     if let Some(text) = table::worst(one.iter().chain(two)) {
         emit("sweep", "Share of writes", text);
     }
-    let all = outcomes.iter().flat_map(|(_, rows)| rows);
     let stolen = start.and_then(machine::Ticks::stolen_since);
-    let summary = table::summary(all) + &stolen.unwrap_or_default();
-    emit("summary", "Summary", summary);
+    let machine = machine::describe() + &stolen.unwrap_or_default();
+    emit("machine", "Machine", machine);
 
     if !options.is_full() {
         return Ok(());

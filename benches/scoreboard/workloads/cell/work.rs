@@ -1,18 +1,16 @@
 //! What is done to a cell. Each function prepares one side of a row and returns its timer.
 
-use std::array;
 use std::hint::black_box;
 use std::sync::Arc;
-use std::thread;
 use std::time::Duration;
 
 use crossbeam_utils::CachePadded;
 
 use super::libraries::{Cached, Load, Optional, Store};
 use crate::workloads::threads::{Crowd, beside, together};
-use crate::workloads::{Timer, WARM_UP, repeat, time, warmed};
+use crate::workloads::{Timer, repeat, time, warmed};
 
-/// The number of parked or exited threads in the rows that have them.
+/// The number of threads in the rows that have very many.
 pub const CROWD: usize = 1_000;
 
 const COLD_CELLS: u64 = 250;
@@ -38,17 +36,6 @@ pub fn beside_reader<C: Load, R>(cell: &C, measured: impl FnOnce() -> R) -> R {
     beside(|| visit_many(cell, 1_000), measured)
 }
 
-/// Runs `measured` while another thread stores to `cell` and then sleeps for `gap`, in a loop.
-pub fn beside_writer<C: Store, R>(cell: &C, gap: Duration, measured: impl FnOnce() -> R) -> R {
-    let step = || {
-        cell.publish(1);
-        if !gap.is_zero() {
-            thread::park_timeout(gap);
-        }
-    };
-    beside(step, measured)
-}
-
 pub fn load<C: Load>() -> Timer {
     let cell = padded::<C>();
     warmed(move |ops| time(|| visit_many::<C>(&cell, ops)))
@@ -59,33 +46,17 @@ pub fn load_beside_reader<C: Load>() -> Timer {
     warmed(move |ops| beside_reader::<C, _>(&cell, || time(|| visit_many::<C>(&cell, ops))))
 }
 
-pub fn load_beside_writer<C: Store>(gap: Duration) -> Timer {
-    let cell = padded::<C>();
-    warmed(move |ops| beside_writer::<C, _>(&cell, gap, || time(|| visit_many::<C>(&cell, ops))))
-}
-
-pub fn load_in_turn<C: Load>(cells: u64) -> Timer {
-    let cells: Vec<C> = (0..cells).map(C::holding).collect();
-    for _ in 0..WARM_UP {
-        visit_each(&cells);
-    }
-    Box::new(move |ops| time(|| visit_in_turn(&cells, ops)))
-}
-
-/// The first loads of `cells` new cells, which are made outside the timed part.
-pub fn load_fresh_in_turn<C: Load>(cells: u64) -> Timer {
-    // A process's first load may register with the kernel.
-    C::holding(0).visit();
-    let cells: Vec<C> = (0..cells).map(C::holding).collect();
-    Box::new(move |ops| time(|| visit_in_turn(&cells, ops)))
-}
-
-#[inline(never)]
-fn visit_in_turn<C: Load>(cells: &[C], loads: u64) {
-    for _ in 0..loads / cells.len() as u64 {
-        visit_each(cells);
-    }
-    visit_each(&cells[..(loads % cells.len() as u64) as usize]);
+/// Another thread loads and replaces another cell without pause. Each turn begins with a store, so
+/// the new value has to turn hot beside that.
+pub fn load_beside_counter<C: Store>() -> Timer {
+    let (config, counter) = (padded::<C>(), padded::<C>());
+    Box::new(move |ops| {
+        let read = || {
+            config.publish(1);
+            time(|| visit_many::<C>(&config, ops))
+        };
+        beside(|| increment::<C>(&counter), read)
+    })
 }
 
 #[inline(always)]
@@ -95,33 +66,18 @@ pub fn visit_each<C: Load>(cells: &[C]) {
     }
 }
 
-/// Loads of one cell, while guards of three others stay open.
-pub fn load_holding_three<C: Load>() -> Timer {
-    let cell = padded::<C>();
-    let others = [1, 2, 3].map(C::holding);
-    warmed(move |ops| {
-        let _held = black_box(others.each_ref().map(C::guard));
-        time(|| visit_many::<C>(&cell, ops))
-    })
-}
-
-/// Loads `N` cells, reads them all, and only then drops the guards. That is one operation.
-pub fn load_several<C: Load, const N: usize, const INLINE: bool>() -> Timer {
+/// The guard comes back from a call that is not inlined.
+pub fn load_in_call<C: Load>() -> Timer {
     #[inline(never)]
     fn returned_guard<C: Load>(cell: &C) -> C::Guard<'_> {
         cell.guard()
     }
 
-    let cells: [C; N] = array::from_fn(|index| C::holding(index as u64));
+    let cell = padded::<C>();
     warmed(move |ops| {
         repeat(ops, || {
-            let guards: [_; N] = array::from_fn(|index| match INLINE {
-                true => cells[index].guard(),
-                false => returned_guard(&cells[index]),
-            });
-            let sum: u64 = guards.iter().map(C::value).sum();
-            drop(guards);
-            black_box(sum);
+            let value = C::value(&returned_guard::<C>(&cell));
+            black_box(value);
         })
     })
 }
@@ -180,24 +136,13 @@ pub fn load_cold<C: Store>() -> Timer {
     })
 }
 
-/// A store after every `loads` loads. The stores are timed, and the loads are the operations.
-pub fn load_and_replace<C: Store>(loads: u64) -> Timer {
-    let cell = padded::<C>();
-    Box::new(move |ops| {
-        repeat(ops / loads, || {
-            visit_many::<C>(&cell, loads);
-            cell.publish(1);
-        })
-    })
-}
-
 pub fn load_cached<C: Cached>() -> Timer {
     let cell = padded::<C>();
     warmed(move |ops| cell.cached_reads(ops))
 }
 
 #[inline(always)]
-pub fn increment<C: Store>(cell: &C) {
+fn increment<C: Store>(cell: &C) {
     let value = C::value(&cell.guard());
     cell.publish(value + 1);
 }
@@ -216,47 +161,17 @@ pub fn load_then_store_beside_reader<C: Store>() -> Timer {
     Box::new(move |ops| beside_reader::<C, _>(&cell, || increments::<C>(&cell, ops)))
 }
 
-/// Parked threads that have each read a cell which nothing else uses.
-fn bystanders<C: Load>() -> Crowd {
-    let other = padded::<C>();
-    other.visit();
-    Crowd::gather(CROWD, Arc::new(move || other.visit()))
-}
-
+/// The parked threads have each read a cell which nothing else uses.
 pub fn store_among_parked<C: Store>() -> Timer {
     let cell = padded::<C>();
     // A cell that nobody has ever read would be an easier case than any real one.
     cell.visit();
-    let crowd = bystanders::<C>();
+    let other = padded::<C>();
+    other.visit();
+    let crowd = Crowd::gather(CROWD, Arc::new(move || other.visit()));
     Box::new(move |ops| {
         let _parked = &crowd;
         repeat(ops, || cell.publish(1))
-    })
-}
-
-pub fn lifecycle_among_parked<C: Store>() -> Timer {
-    let crowd = bystanders::<C>();
-    Box::new(move |ops| {
-        let _parked = &crowd;
-        repeat(ops, || black_box(&C::holding(1)).visit())
-    })
-}
-
-pub fn store_after_exits<C: Store>() -> Timer {
-    let cell = padded::<C>();
-    cell.visit();
-    let shared = Arc::clone(&cell);
-    drop(Crowd::gather(CROWD, Arc::new(move || shared.visit())));
-    Box::new(move |ops| repeat(ops, || cell.publish(1)))
-}
-
-/// `threads` threads share the loads of one cell.
-pub fn team_loads<C: Load>(threads: usize) -> Timer {
-    let cell = padded::<C>();
-    visit_many::<C>(&cell, WARM_UP);
-    Box::new(move |ops| {
-        let work = |_| visit_many::<C>(&cell, ops / threads as u64);
-        together(threads, &|| cell.visit(), &work)
     })
 }
 

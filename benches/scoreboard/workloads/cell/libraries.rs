@@ -5,7 +5,7 @@
 
 use std::hint::black_box;
 use std::sync::atomic::{AtomicPtr, Ordering::Acquire};
-use std::sync::{Arc, RwLock, RwLockReadGuard};
+use std::sync::{Arc, RwLock, RwLockReadGuard, Weak};
 use std::time::Duration;
 
 use crate::workloads::{Library, OURS, repeat};
@@ -43,6 +43,38 @@ pub trait Store: Load {
         self.install(Arc::new(value));
     }
 }
+
+/// A cell whose guards can go with a task from one thread to another.
+pub trait Lend: Store {
+    type Loan: Send + 'static;
+
+    fn lend(&self) -> Self::Loan;
+    fn lent_value(loan: &Self::Loan) -> u64;
+}
+
+/// A cell that has a sibling which holds a `Weak`.
+pub trait Downgraded: Library {
+    type Cell: From<Weak<u64>> + 'static;
+
+    /// Loads the cell, upgrades the pointer and drops the guard.
+    fn upgrade(cell: &Self::Cell) -> Option<Arc<u64>>;
+}
+
+macro_rules! downgraded {
+    ($library:ty, $cell:ty) => {
+        impl Downgraded for $library {
+            type Cell = $cell;
+
+            #[inline(always)]
+            fn upgrade(cell: &$cell) -> Option<Arc<u64>> {
+                cell.load().upgrade()
+            }
+        }
+    };
+}
+
+downgraded! { Ours, debt_rcu::RcuWeak<u64> }
+downgraded! { ArcSwap, arc_swap::ArcSwapWeak<u64> }
 
 /// A cell that comes with a caching reader.
 pub trait Cached: Load {
@@ -113,6 +145,20 @@ macro_rules! adapt {
             #[inline(always)]
             fn install(&self, new: Arc<u64>) {
                 self.store(new);
+            }
+        }
+
+        impl Lend for $cell {
+            type Loan = $guard;
+
+            #[inline(always)]
+            fn lend(&self) -> $guard {
+                self.load()
+            }
+
+            #[inline(always)]
+            fn lent_value(loan: &$guard) -> u64 {
+                ***loan
             }
         }
 

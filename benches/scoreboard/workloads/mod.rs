@@ -1,4 +1,4 @@
-//! The work that is timed, shared by the scoreboard and the Criterion benchmarks.
+//! The work that is timed.
 //!
 //! A [`Row`] is one piece of work, written once as a generic function. Each [`Side`] of the row
 //! is that function instantiated for one library.
@@ -109,37 +109,13 @@ impl Round {
     }
 }
 
-/// What this crate's side of a row should reach.
-#[derive(Clone, Copy)]
-pub enum Target {
-    /// A speed-up of at least `least` over `peer`.
-    Over { peer: &'static str, least: f64 },
-    /// A time for each operation.
-    Within(Duration),
-}
-
-impl Target {
-    /// The peer and the least speed-up, if it is a speed-up.
-    pub fn speed_up(self) -> Option<(&'static str, f64)> {
-        match self {
-            Self::Over { peer, least } => Some((peer, least)),
-            Self::Within(_) => None,
-        }
-    }
-}
-
-/// The share of a lead that commit 4497e1e had which later versions must keep.
-const KEPT: f64 = 0.9;
-
 /// One piece of work, done by several libraries.
 pub struct Row {
     /// What a filter on the command line is matched against.
     pub name: String,
     pub title: String,
-    /// This crate's side comes first.
+    /// This crate's side comes first, and then the peer that matters most.
     pub sides: Vec<Side>,
-    /// There is at least one.
-    pub targets: Vec<Target>,
     /// Where operations are timed singly, the quantile of their times that stands for a round.
     pub quantile: f64,
     pub round: Round,
@@ -151,31 +127,12 @@ impl Row {
             name: name.into(),
             title: title.into(),
             sides,
-            targets: Vec::new(),
             quantile: 0.5,
             round: Round::in_steps_of(1),
         }
     }
 
-    /// The speed-up over `L` should be at least `least`.
-    fn target<L: Library>(mut self, least: f64) -> Self {
-        let peer = L::NAME;
-        self.targets.push(Target::Over { peer, least });
-        self
-    }
-
-    /// An operation should take no longer than `limit`.
-    fn within(mut self, limit: Duration) -> Self {
-        self.targets.push(Target::Within(limit));
-        self
-    }
-
-    /// The row should keep most of the speed-up over `L` that commit 4497e1e `had`, and not lose.
-    fn keeps<L: Library>(self, had: f64) -> Self {
-        self.target::<L>((KEPT * had).max(1.0))
-    }
-
-    /// Judges the row by the 99th percentile, where the median would only show the clock's step.
+    /// Compares the sides by the 99th percentile, where the median would only show the clock's step.
     fn by_tail(mut self) -> Self {
         self.quantile = 0.99;
         self

@@ -9,9 +9,9 @@ use std::time::Duration;
 use crossbeam_utils::CachePadded;
 
 use super::libraries::{Load, Store};
-use super::work::{CROWD, beside_reader, beside_writer, padded, visit_each, visit_many};
+use super::work::{CROWD, beside_reader, padded, visit_each, visit_many};
 use crate::workloads::threads::{Crowd, beside};
-use crate::workloads::{Sampler, Timer, spin_for, time};
+use crate::workloads::{Sampler, Timer, repeat, spin_for, time};
 
 /// The loads that come before each timed store.
 const LOADS_BEFORE_STORE: u64 = 200_000;
@@ -53,13 +53,6 @@ fn stores_after_loads<C: Store>(cell: &C, ops: u64) -> Vec<Duration> {
 pub fn store_alone<C: Store>() -> Sampler {
     let cell = padded::<C>();
     Box::new(move |ops| stores_after_loads::<C>(&cell, ops))
-}
-
-/// The other thread computes, and never uses the library.
-pub fn store_beside_stranger<C: Store>() -> Sampler {
-    let cell = padded::<C>();
-    let compute = || (0..1_000).for_each(|step| _ = black_box(step));
-    Box::new(move |ops| beside(compute, || stores_after_loads::<C>(&cell, ops)))
 }
 
 pub fn store_beside_reader<C: Store>() -> Sampler {
@@ -130,22 +123,33 @@ pub fn store_among_sleepers<C: Store>() -> Sampler {
     })
 }
 
-/// Stores from a thread that never loads, `gap` apart, beside a busy reader.
-pub fn spaced_stores<C: Store>(gap: Duration) -> Sampler {
-    let cell = padded::<C>();
-    Box::new(move |ops| {
-        let cell: &C = &cell;
-        beside_reader(cell, || stores(cell, ops, || spin_for(gap)))
-    })
-}
-
-/// Loads beside a writer that pauses for `gap` after each store.
-pub fn single_loads<C: Store>(gap: Duration) -> Sampler {
+/// Loads beside a writer that never pauses.
+pub fn loads_beside_writer<C: Store>() -> Sampler {
     let cell = padded::<C>();
     Box::new(move |ops| {
         let cell: &C = &cell;
         let loads = || sample(ops, || visit_many(cell, UNTIMED_LOADS), |()| cell.visit());
-        beside_writer(cell, gap, loads)
+        beside(|| cell.publish(1), loads)
+    })
+}
+
+/// The first load that a process makes, once it has a second thread.
+pub fn first_load<C: Load>() -> Timer {
+    let cell = padded::<C>();
+    Box::new(move |ops| {
+        let _asleep = Crowd::gather(1, Arc::new(|| ()));
+        repeat(ops, || cell.visit())
+    })
+}
+
+/// The first store of a process that needs a barrier: the value's reader has gone to sleep.
+pub fn first_barrier<C: Store>() -> Timer {
+    let cell = padded::<C>();
+    Box::new(move |ops| {
+        let shared = Arc::clone(&cell);
+        let read = move || visit_many::<C>(&shared, LOADS_BEFORE_STORE);
+        let _asleep = Crowd::gather(1, Arc::new(read));
+        repeat(ops, || cell.publish(1))
     })
 }
 
@@ -164,25 +168,5 @@ pub fn replace_all<C: Store>() -> Timer {
             time(|| cells.iter().for_each(|cell| cell.publish(1)))
         };
         beside(|| visit_each(&cells), replace)
-    })
-}
-
-/// Drops `ops` much-read cells. The other thread has read them too, and is now busy with another.
-pub fn drop_all<C: Store>() -> Timer {
-    Box::new(|ops| {
-        let cells: Arc<Vec<C>> = Arc::new((0..ops).map(C::holding).collect());
-        let other = padded::<C>();
-        let mut lent = Some(Arc::clone(&cells));
-        let read = move || match lent.take() {
-            Some(cells) => visit_each(&cells),
-            None => visit_many::<C>(&other, 1_000),
-        };
-        beside(read, || {
-            while Arc::strong_count(&cells) > 1 {
-                thread::yield_now();
-            }
-            read_much(&cells);
-            time(|| drop(cells))
-        })
     })
 }

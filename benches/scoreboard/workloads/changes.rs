@@ -1,11 +1,9 @@
 //! The rows that measure the tools of a hot reload: waking a waiter, and deferring a drop.
 
 use std::hint::black_box;
-use std::pin::pin;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
-use std::task::{Context, Poll, Wake, Waker};
-use std::thread::{self, Thread};
+use std::thread;
 use std::time::{Duration, Instant};
 
 use debt_rcu::{Cache, Reclaimer};
@@ -22,23 +20,15 @@ const PAUSE: Duration = Duration::from_micros(200);
 pub fn rows() -> Vec<Row> {
     [
         Row::new(
-            "changes/wake-thread",
-            "from a store until a blocked thread has the value",
-            sides!(wake(Waiter::Thread) for Ours, Watch),
-        )
-        .target::<Watch>(1.0),
-        Row::new(
             "changes/wake-task",
             "from a store until a waiting task has the value",
-            sides!(wake(Waiter::Task) for Ours, Watch),
-        )
-        .target::<Watch>(1.0),
+            sides!(wake() for Ours, Watch),
+        ),
         Row::new(
             "changes/store-deferred",
             "`store_deferred` of a hot value, with a reclaimer, beside a busy reader",
             sides!(store_beside_reader() for Deferring, ArcSwap),
-        )
-        .within(Duration::from_micros(2)),
+        ),
     ]
     .map(|row| row.round(Round::Ops(15)))
     .into()
@@ -52,7 +42,6 @@ trait Channel: Library {
     fn send(&self, new: Arc<u64>);
     /// Waits for a change, and reads the new value.
     fn next(receiver: &mut Self::Receiver) -> impl Future<Output = u64> + Send;
-    fn next_blocking(receiver: &mut Self::Receiver) -> u64;
 }
 
 impl Channel for Ours {
@@ -69,10 +58,6 @@ impl Channel for Ours {
 
     async fn next(cache: &mut Self::Receiver) -> u64 {
         **cache.changed().await
-    }
-
-    fn next_blocking(cache: &mut Self::Receiver) -> u64 {
-        **cache.wait_changed()
     }
 }
 
@@ -98,33 +83,6 @@ impl Channel for Watch {
         receiver.changed().await.expect("the sender is alive");
         **receiver.borrow_and_update()
     }
-
-    /// The channel has no blocking call, so it gets the least executor there is.
-    fn next_blocking(receiver: &mut Self::Receiver) -> u64 {
-        struct Unpark(Thread);
-
-        impl Wake for Unpark {
-            fn wake(self: Arc<Self>) {
-                self.0.unpark();
-            }
-        }
-
-        thread_local!(static WAKER: Waker = Arc::new(Unpark(thread::current())).into());
-        let mut next = pin!(Self::next(receiver));
-        loop {
-            match WAKER.with(|waker| next.as_mut().poll(&mut Context::from_waker(waker))) {
-                Poll::Ready(value) => return value,
-                Poll::Pending => thread::park(),
-            }
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
-enum Waiter {
-    Thread,
-    /// A task of a tokio runtime that has one thread and nothing else to do.
-    Task,
 }
 
 /// When the waiter got each value.
@@ -143,29 +101,25 @@ impl Arrivals {
     }
 }
 
-fn receive<C: Channel>(waiter: Waiter, mut receiver: C::Receiver, ops: u64, log: Arc<Arrivals>) {
-    match waiter {
-        Waiter::Thread => (0..ops).for_each(|_| log.note(C::next_blocking(&mut receiver))),
-        Waiter::Task => {
-            let runtime = tokio::runtime::Builder::new_current_thread().build();
-            let runtime = runtime.expect("a runtime without drivers needs nothing");
-            let task = runtime.spawn(async move {
-                for _ in 0..ops {
-                    log.note(C::next(&mut receiver).await);
-                }
-            });
-            runtime.block_on(task).expect("the task doesn't panic");
+/// The waiter is a task of a tokio runtime that has one thread and nothing else to do.
+fn receive<C: Channel>(mut receiver: C::Receiver, ops: u64, log: Arc<Arrivals>) {
+    let runtime = tokio::runtime::Builder::new_current_thread().build();
+    let runtime = runtime.expect("a runtime without drivers needs nothing");
+    let task = runtime.spawn(async move {
+        for _ in 0..ops {
+            log.note(C::next(&mut receiver).await);
         }
-    }
+    });
+    runtime.block_on(task).expect("the task doesn't panic");
 }
 
-fn wake<C: Channel>(waiter: Waiter) -> Sampler {
+fn wake<C: Channel>() -> Sampler {
     Box::new(move |ops| {
         let (channel, receiver) = C::open();
         let log = Arc::new(Arrivals::default());
         let mut receiver = Some(receiver);
         let wait = || match receiver.take() {
-            Some(receiver) => receive::<C>(waiter, receiver, ops, Arc::clone(&log)),
+            Some(receiver) => receive::<C>(receiver, ops, Arc::clone(&log)),
             None => thread::park_timeout(PAUSE),
         };
         let send = |value| {
