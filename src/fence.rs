@@ -11,6 +11,9 @@
 //! `membarrier` can sleep on a kernel mutex that all processes share, so a write that calls it is
 //! not lock-free. In [`Mode::Symmetric`] no write does: see [`use_symmetric`].
 //!
+//! The first write that calls it also registers the process with the kernel, which takes 5 to 20 ms
+//! once a second thread exists. No load does. Call [`mode`] at start-up to pay that there instead.
+//!
 //! ```standalone_crate
 //! use debt_rcu::fence::{self, Mode};
 //!
@@ -21,39 +24,28 @@
 
 use core::fmt;
 
-use crate::sys::{self, AtomicUsize, Ordering::*, fork, global, os};
+use crate::sys::{self, AtomicUsize, Hint, Ordering::*, global, os};
 
 /// Whether this build has the fence-free path at all.
 pub(crate) const LIGHT: bool = os::HAS_HEAVY_BARRIER && !cfg!(feature = "symmetric-fences");
 
-const UNDECIDED: usize = 0;
-/// Some thread has begun to register for `membarrier`.
-const PROBING: usize = 1;
-const ASYMMETRIC: usize = 2;
-/// No value has ever been hot, and `membarrier` will not be called.
-const SYMMETRIC: usize = 3;
-/// `membarrier` has been refused, but may yet be called. No more values turn hot.
-const REVOKED: usize = 4;
-/// Like `PROBING`, with more than one thread at it.
-const CONTESTED: usize = 5;
-/// The bits above these say in which process a probe began.
-const KIND_BITS: u32 = 3;
-
-/// `PROBING` or `CONTESTED`, as this process writes it.
-fn here(kind: usize) -> usize {
-    kind | (fork::generation() << KIND_BITS)
-}
-
-/// Whether the state is that of a probe whose threads stayed in an ancestor of this process.
-fn is_abandoned(state: usize) -> bool {
-    let kind = state % (1 << KIND_BITS);
-    matches!(kind, PROBING | CONTESTED) && state != here(kind)
-}
+/// The kernel has offered `membarrier`, so values may have turned hot.
+const OFFERED: usize = 1;
+/// The kernel has refused it, or the program has ruled it out. No more values turn hot.
+const REFUSED: usize = 2;
+const ANSWERS: usize = OFFERED | REFUSED;
+/// The bits above the answers count the threads that are asking the kernel.
+const ONE_PROBE: usize = 4;
 
 global! {
     /// Every access is relaxed: the state guards no memory, and the kernel orders a registration
     /// before the barriers that follow it.
-    static STATE: AtomicUsize = AtomicUsize::new(if LIGHT { UNDECIDED } else { SYMMETRIC });
+    static STATE: AtomicUsize = AtomicUsize::new(if LIGHT { 0 } else { REFUSED });
+}
+
+global! {
+    /// Whether the process has registered. Only a hint, since a barrier registers if it has to.
+    static REGISTERED: Hint = Hint::new(0);
 }
 
 /// How readers and writers order their accesses.
@@ -92,19 +84,14 @@ impl core::error::Error for TooLate {}
 
 /// The mode in force. Settles it if nothing has yet.
 ///
-/// Settling registers the process for `membarrier`, which takes some milliseconds once a second
-/// thread exists. Call this early in `main` to keep that cost off the first load.
+/// It also registers the process for `membarrier`, which takes milliseconds once a second thread
+/// exists. Call this early in `main` to keep that cost off the first write that needs a barrier.
 ///
 /// The answer changes only if the kernel starts to refuse `membarrier`, as under a seccomp filter
 /// installed later. From then on it is [`Mode::Symmetric`].
 pub fn mode() -> Mode {
-    settle();
-    // Another thread is probing. Probe as well, so as not to wait for it.
-    let joined = STATE.compare_exchange(here(PROBING), here(CONTESTED), Relaxed, Relaxed);
-    if joined.is_ok() || joined == Err(here(CONTESTED)) {
-        probe();
-    }
-    if may_turn_hot() {
+    settle_by(register);
+    if may_turn_hot() && register() {
         Mode::Asymmetric
     } else {
         Mode::Symmetric
@@ -118,47 +105,41 @@ pub fn mode() -> Mode {
 ///
 /// [`TooLate`] if the process has already settled on [`Mode::Asymmetric`].
 pub fn use_symmetric() -> Result<(), TooLate> {
-    match STATE.compare_exchange(UNDECIDED, SYMMETRIC, Relaxed, Relaxed) {
-        Ok(_) | Err(SYMMETRIC) => Ok(()),
+    match STATE.compare_exchange(0, REFUSED, Relaxed, Relaxed) {
+        Ok(_) | Err(REFUSED) => Ok(()),
         Err(_) => Err(TooLate),
     }
 }
 
-/// Settles the mode, unless another thread is doing so.
+/// Settles the mode for a load. It only asks what the kernel offers, which never sleeps.
 pub(crate) fn settle() {
-    let begin = |from| STATE.compare_exchange(from, here(PROBING), Relaxed, Relaxed);
-    match begin(UNDECIDED) {
-        Ok(_) => probe(),
-        Err(state) if is_abandoned(state) && begin(state).is_ok() => probe(),
-        Err(_) => {}
+    settle_by(os::offers_heavy_barrier);
+}
+
+/// Threads that race each ask for themselves, so none waits for another, or for one that a `fork`
+/// has left behind.
+fn settle_by(probe: fn() -> bool) {
+    let begin = |state| (state & ANSWERS == 0).then_some(state + ONE_PROBE);
+    if STATE.fetch_update(Relaxed, Relaxed, begin).is_ok() {
+        STATE.fetch_or(if probe() { OFFERED } else { REFUSED }, Relaxed);
+        STATE.fetch_sub(ONE_PROBE, Relaxed);
     }
 }
 
-/// The first answer stands. A refusal can't promise `SYMMETRIC` while another thread is probing.
-fn probe() {
-    let (alone, contested) = if os::register_heavy_barrier() {
-        (ASYMMETRIC, ASYMMETRIC)
+/// Registers the process for `membarrier`, unless it has. False if the kernel refuses. Only for a
+/// probe, or once the kernel has offered it. Safe in a signal handler.
+pub(crate) fn register() -> bool {
+    let registered = REGISTERED.load(Relaxed) != 0 || os::register_heavy_barrier();
+    if registered {
+        REGISTERED.store(1, Relaxed);
     } else {
-        (SYMMETRIC, REVOKED)
-    };
-    let _ = STATE.compare_exchange(here(PROBING), alone, Relaxed, Relaxed);
-    let _ = STATE.compare_exchange(here(CONTESTED), contested, Relaxed, Relaxed);
+        STATE.fetch_or(REFUSED, Relaxed);
+    }
+    registered
 }
 
-/// Safe in a signal handler.
 pub(crate) fn may_turn_hot() -> bool {
-    LIGHT
-        && match STATE.load(Relaxed) {
-            ASYMMETRIC => true,
-            state => is_abandoned(state) && settle_again(),
-        }
-}
-
-/// The thread that came through the fork may have its node, and so not call [`settle`] again.
-#[cold]
-fn settle_again() -> bool {
-    settle();
-    STATE.load(Relaxed) == ASYMMETRIC
+    LIGHT && STATE.load(Relaxed) & ANSWERS == OFFERED
 }
 
 /// The reader's half of an asymmetric fence. It emits no instruction.
@@ -177,7 +158,7 @@ pub(crate) fn heavy() -> bool {
     #[cfg(test)]
     calls::HEAVY.set(calls::HEAVY.get() + 1);
     os::heavy_barrier() || {
-        STATE.store(REVOKED, Relaxed);
+        STATE.fetch_or(REFUSED, Relaxed);
         // A stand-in is the partner of `light` on the other processors only. These two fences are
         // this thread's share, which `membarrier` would have executed itself.
         sys::fence(SeqCst);

@@ -34,9 +34,10 @@ pub fn reserve(nodes: usize) {
 
 /// Takes this thread's node now, so that its first load is wait-free too.
 ///
-/// The first call in a process also settles the [fence mode](crate::fence). Without the `std`
-/// feature threads keep no node, and this does nothing.
+/// It also calls [`fence::mode`](crate::fence::mode), so the first call in a process can take
+/// milliseconds. Without the `std` feature threads keep no node, and this does nothing.
 pub fn register_thread() {
+    crate::fence::mode();
     #[cfg(feature = "std")]
     crate::raw::local::register();
 }

@@ -13,18 +13,21 @@ use crate::sys::{Hint, Ordering::Relaxed, array_of, const_fn, global};
 /// What a fence adds to a load, in nanoseconds.
 const FENCE_NANOS: u64 = 5;
 
+/// Miri is too slow for thousands of loads, so there every load is a sample.
+const SCALE: u32 = if cfg!(miri) { 0 } else { 1 };
+
 /// The price, as the process starts. It suits a barrier of 20 µs, until one has been measured.
-const FIRST_PRICE: u32 = 16_384;
+const FIRST_PRICE: u32 = 16_384 * SCALE;
 /// Below this, the samples of values that die young would slow their readers.
 const LEAST_PRICE: u32 = 32;
-const GREATEST_PRICE: u32 = 1 << 24;
+const GREATEST_PRICE: u32 = (1 << 24) * SCALE;
 /// The price falls by about two thirds in this many loads of cold values.
 const MEMORY: u32 = 65_536;
 /// The price is changed about once in this many loads at most, since all readers share its line.
 const BATCH: u32 = 4096;
 
 /// How long a thread keeps to fenced loads after it has answered a writer. Models have no wait.
-const COOL_DOWN: u32 = if COOLS_DOWN { 128 } else { 0 };
+const COOL_DOWN: u32 = if COOLS_DOWN { 128 * SCALE } else { 0 };
 pub(super) const COOLS_DOWN: bool = !cfg!(debt_rcu_loom);
 
 global! {

@@ -75,6 +75,13 @@ pub(crate) use recall::{ask_this_thread, calm_again};
 pub(crate) use slot::Slot;
 pub(crate) use word::{ALIGN, RawCell, Removed};
 
+/// Clears what writers that a `fork` left behind were in the middle of. The child has one thread.
+#[allow(dead_code, reason = "only some builds hear of forks")]
+pub(crate) fn after_fork() {
+    registry::undo_sweeps();
+    recall::forget_writers();
+}
+
 /// What a writer may do besides atomics and system calls.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Context {

@@ -11,18 +11,15 @@ use super::node::{Bank, Node};
 use super::slot::{ALERT, CALMING, Slot, VOID};
 use super::{Context, local, registry};
 use crate::fence;
-use crate::sys::{self, AtomicUsize, Hint, Ordering::*, array_of, fork, global, os};
+use crate::sys::{self, AtomicUsize, Hint, Ordering::*, global, os};
 
 /// How many times a writer looks for answers, a few microseconds in all. A thread that is loading
 /// answers within a few hundred nanoseconds.
 const LOOKS: u32 = if cfg!(test) { 0 } else { 128 };
 
-const GENERATIONS: usize = 4;
-
 global! {
-    /// How many writers are in [`force`]. The child of a `fork` clears the next count and moves
-    /// on to it. It lacks the threads that would lower this one, unless a signal handler forked.
-    static FORCING: [AtomicUsize; GENERATIONS] = array_of![AtomicUsize::new(0); GENERATIONS];
+    /// How many writers are in [`force`].
+    static FORCING: AtomicUsize = AtomicUsize::new(0);
 }
 
 global! {
@@ -30,8 +27,10 @@ global! {
     static MISSES: CachePadded<Hint> = CachePadded::new(Hint::new(0));
 }
 
-fn forcing() -> &'static AtomicUsize {
-    &FORCING[fork::generation() % GENERATIONS]
+/// For the child of a `fork`, which lacks the threads that would lower the count.
+pub(super) fn forget_writers() {
+    // Relaxed: the child has one thread.
+    FORCING.store(0, Relaxed);
 }
 
 /// Returns once each slot of `bank` that was calm at a swap that happens before the call has been
@@ -98,11 +97,8 @@ fn wait_for_answers(bank: Bank) -> bool {
 /// Books the light debts of silent threads, behind the heavy barrier. False if that is refused.
 #[cold]
 fn force(bank: Bank) -> bool {
-    // Relaxed: the child has one thread.
-    fork::set_cleaner(fork::Leftover::Recall, || forcing().store(0, Relaxed));
-    let (generation, forcing, start) = (fork::generation(), forcing(), os::nanos());
     // Relaxed: the fence orders it.
-    forcing.fetch_add(1, Relaxed);
+    FORCING.fetch_add(1, Relaxed);
     // Pairs with the fence in `calm`. No slot turns calm from here on, so none can be alerted a
     // second time under a stalled `book` (invariant 5).
     sys::fence(SeqCst);
@@ -116,26 +112,31 @@ fn force(bank: Bank) -> bool {
             any = true;
         }
     });
-    // The last answer may have come just after the wait. Otherwise this pairs with the light fence
-    // in `step_lightly`: every confirmed light debt is then visible, and none can end unnoticed.
-    let ordered = !any || fence::heavy();
-    if any && ordered {
+    // The last answer may have come just after the wait.
+    let booked = !any || book_behind_barrier(bank);
+    // Pairs with `calm`. The count is zero already if a signal handler has forked meanwhile.
+    _ = FORCING.fetch_update(Release, Relaxed, |writers| writers.checked_sub(1));
+    // Silent threads are mostly asleep. Models sweep where they choose.
+    if any && !cfg!(debt_rcu_loom) {
+        registry::sweep(bank);
+    }
+    booked
+}
+
+/// Only for [`force`], once it has alerted every calm slot.
+fn book_behind_barrier(bank: Bank) -> bool {
+    // It happens once, so it stays out of the price. After a refusal, a stand-in serves.
+    fence::register();
+    let start = os::nanos();
+    // Pairs with the light fence in `step_lightly`: every confirmed light debt is then visible, and
+    // none can end unnoticed.
+    let ordered = fence::heavy();
+    if ordered {
         registry::for_each_listed(bank.list(true), usize::MAX, |node| {
             node.slots(bank).iter().for_each(Slot::book);
         });
     }
-    // If a signal handler has forked meanwhile, the count is out of use, or has been cleared.
-    if fork::generation() == generation {
-        // Pairs with `calm`.
-        forcing.fetch_sub(1, Release);
-    }
-    if any {
-        Cost::of_barrier(os::nanos().saturating_sub(start)).charge(bank as usize);
-        // Silent threads are mostly asleep. Models sweep where they choose.
-        if !cfg!(debt_rcu_loom) {
-            registry::sweep(bank);
-        }
-    }
+    Cost::of_barrier(os::nanos().saturating_sub(start)).charge(bank as usize);
     ordered
 }
 
@@ -189,7 +190,7 @@ fn calm(node: &Node, slot: &Slot, bank: Bank) -> bool {
     // sees `CALMING` or what follows it, or this thread sees its word, count or notice.
     sys::fence(SeqCst);
     // The first acquires from the end of `force`, so that its `book` can't meet a later alert.
-    let may = forcing().load(Acquire) == 0 && node.notices.load(Relaxed) & bank.urgent() == 0;
+    let may = FORCING.load(Acquire) == 0 && node.notices.load(Relaxed) & bank.urgent() == 0;
     let next = if may { node.calm() } else { VOID };
     // Relaxed: it fails if a writer has voided the slot meanwhile, and publishes nothing.
     let calmed = slot

@@ -203,6 +203,15 @@ pub(crate) fn sweep(bank: Bank) {
     segments().for_each(|segment| segment.sweep(bank, usize::MAX));
 }
 
+/// For the child of a `fork`, which may lack a thread that was sweeping.
+pub(super) fn undo_sweeps() {
+    for segment in segments() {
+        for roster in &segment.rosters {
+            roster.undo_sweep(segment.nodes_at(usize::MAX));
+        }
+    }
+}
+
 /// Call after each walk, so that nodes that have gone idle drop out of later ones.
 #[inline(always)]
 pub(crate) fn after_walk_of(bank: Bank, nodes: u32) {

@@ -4,9 +4,7 @@
 //! its next debt, and signs on again. So a walk follows the threads that are reading, and not those
 //! that are alive.
 
-use super::node::{Bank, List, Node};
-use super::registry;
-use crate::sys::fork::{self, Leftover};
+use super::node::{List, Node};
 use crate::sys::{self, AtomicUsize, Ordering::*, const_fn};
 
 /// A sweep is under way, and may have taken off a node that it will have to put back. It is only
@@ -47,13 +45,6 @@ impl Roster {
     where
         I: Iterator<Item = &'static Node>,
     {
-        if fork::is_cleaning() {
-            return self.undo_sweep(nodes_at(usize::MAX));
-        }
-        // The registry's sweep comes to each roster, and then takes the branch above.
-        fork::set_cleaner(Leftover::Sweep, || {
-            Bank::BOTH.into_iter().for_each(registry::sweep)
-        });
         let idle_among = |groups: usize| {
             let idle = nodes_at(groups).filter(|node| node.is_idle(list));
             idle.fold(0, |all, node| all | node.group())
@@ -86,8 +77,7 @@ impl Roster {
 
     /// For the child of a `fork`, which may lack the sweeper. Nothing tells which nodes that took
     /// off without a notice, so all go back on.
-    #[cold]
-    fn undo_sweep(&self, nodes: impl Iterator<Item = &'static Node>) {
+    pub(super) fn undo_sweep(&self, nodes: impl Iterator<Item = &'static Node>) {
         // Relaxed, twice: there is no other thread.
         if self.0.load(Relaxed) & SWEEPING != 0 {
             let all = nodes.fold(0, |all, node| all | node.group());

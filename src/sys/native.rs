@@ -11,6 +11,9 @@ pub(crate) type Hint = AtomicU32;
 /// Keeps the compiler, but not the processor, from moving memory accesses across the call.
 #[inline(always)]
 pub(crate) fn light_barrier() {
+    // Pairs with the fence in Miri's `heavy_barrier`.
+    #[cfg(miri)]
+    core::sync::atomic::fence(super::Ordering::SeqCst);
     core::sync::atomic::compiler_fence(super::Ordering::SeqCst);
 }
 

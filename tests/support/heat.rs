@@ -3,7 +3,7 @@
 use debt_rcu::{Domain, Pointer, RcuCellAny, fence};
 
 /// The reads after which a value is hot, wherever values turn hot at all.
-pub const READS_TO_HEAT: usize = super::scaled(20_000, 2);
+pub const READS_TO_HEAT: usize = super::scaled(20_000, 4);
 
 /// Whether readers of the current value execute a fence.
 #[derive(Clone, Copy, Debug)]

@@ -5,16 +5,12 @@
 //! loaded late they don't, and the fork may go on to want a lock that a thread at the gate holds.
 //! So such a thread waits for a second at most, and then passes anyway.
 
-#[path = "leftovers.rs"]
-mod leftovers;
-
 use core::cell::Cell;
 use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering::*};
 use core::time::Duration;
 use core::{mem, ptr};
 use std::time::Instant;
 
-pub(crate) use self::leftovers::{is_cleaning, set_cleaner};
 use crate::sys::{os, spin_until, thread_token};
 
 /// How long a change waits at the gate, and how long a fork waits for changes. The limit matters
@@ -85,7 +81,7 @@ extern "C" fn in_parent() {
 extern "C" fn in_child() {
     FORKS.fetch_add(1, Relaxed);
     os::roll::restart();
-    leftovers::clean();
+    crate::raw::after_fork();
     GATE.fetch_and(ONE_FORK - 1, Relaxed);
     WAITING.store(0, Relaxed);
     FORKING.set(false);

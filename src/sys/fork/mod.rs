@@ -16,13 +16,6 @@ pub(crate) use system::*;
 
 use core::sync::atomic::{Ordering::SeqCst, compiler_fence};
 
-/// What a writer may be in the middle of at a fork, for [`set_cleaner`].
-#[derive(Clone, Copy)]
-pub(crate) enum Leftover {
-    Sweep,
-    Recall,
-}
-
 /// Stores one word. A child that has this store has the thread's earlier ones, and a child that
 /// lacks it has no later one.
 #[inline(always)]

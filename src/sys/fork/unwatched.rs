@@ -18,14 +18,6 @@ pub(crate) fn generation() -> usize {
 #[inline(always)]
 pub(crate) fn set_child_hook(_hook: fn()) {}
 
-#[inline(always)]
-pub(crate) fn set_cleaner(_kind: super::Leftover, _cleaner: fn()) {}
-
-#[inline(always)]
-pub(crate) fn is_cleaning() -> bool {
-    false
-}
-
 pub(crate) struct Watch;
 
 impl Watch {

@@ -43,7 +43,8 @@ fn keeping_errno<R>(call: impl FnOnce() -> R) -> (R, c_int) {
     }
 }
 
-fn membarrier(command: c_int) -> bool {
+/// The result of the call, or `None` if it is refused.
+fn membarrier(command: c_int) -> Option<c_long> {
     /// The kernel may allocate a set of processors, and a refusal is taken as lasting.
     const TRIES_WITHOUT_MEMORY: usize = 8;
 
@@ -52,14 +53,20 @@ fn membarrier(command: c_int) -> bool {
     let call = || unsafe { libc::syscall(libc::SYS_membarrier, command, flags, cpu) };
     (0..TRIES_WITHOUT_MEMORY)
         .map(|_| keeping_errno(call))
-        .find(|&(result, errno)| result == 0 || errno != libc::ENOMEM)
-        .is_some_and(|(result, _)| result == 0)
+        .find(|&(result, errno)| result >= 0 || errno != libc::ENOMEM)
+        .and_then(|(result, _)| (result >= 0).then_some(result))
+}
+
+/// Whether the kernel has [`heavy_barrier`]. A sandbox may still refuse that.
+pub(crate) fn offers_heavy_barrier() -> bool {
+    membarrier(libc::MEMBARRIER_CMD_QUERY)
+        .is_some_and(|offered| offered & libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED as c_long != 0)
 }
 
 /// Prepares the process for [`heavy_barrier`], and executes one. False if either is refused.
 pub(crate) fn register_heavy_barrier() -> bool {
-    membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED)
-        && membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED)
+    membarrier(libc::MEMBARRIER_CMD_REGISTER_PRIVATE_EXPEDITED).is_some()
+        && membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED).is_some()
 }
 
 /// Makes every thread of the process pass through a full memory barrier. False if refused.
@@ -67,7 +74,7 @@ pub(crate) fn register_heavy_barrier() -> bool {
 /// A forked child may lack the registration that its memory tells of: gVisor doesn't pass it on,
 /// and Linux copies it before the memory. The error is the one that a sandbox gives too.
 pub(crate) fn heavy_barrier() -> bool {
-    membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED) || register_heavy_barrier()
+    membarrier(libc::MEMBARRIER_CMD_PRIVATE_EXPEDITED).is_some() || register_heavy_barrier()
 }
 
 /// Stands in for [`heavy_barrier`] on the other processors, once a sandbox refuses that. False if

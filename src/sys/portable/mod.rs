@@ -18,14 +18,19 @@ mod sleep;
 pub(crate) use sleep::sleep_while;
 pub(crate) use sleep::wake_all;
 
-pub(crate) const HAS_HEAVY_BARRIER: bool = false;
+/// Only Miri has one, so that it checks the fence-free path. A real fence stands for each half.
+pub(crate) const HAS_HEAVY_BARRIER: bool = cfg!(all(miri, feature = "std"));
 
-pub(crate) fn register_heavy_barrier() -> bool {
-    false
+pub(crate) fn offers_heavy_barrier() -> bool {
+    HAS_HEAVY_BARRIER
 }
 
+pub(crate) use offers_heavy_barrier as register_heavy_barrier;
+
 pub(crate) fn heavy_barrier() -> bool {
-    false
+    // Pairs with the fence in `light_barrier`.
+    super::fence(super::Ordering::SeqCst);
+    HAS_HEAVY_BARRIER
 }
 
 pub(crate) fn emergency_barrier() -> bool {

@@ -145,3 +145,23 @@ checked!(
     AtomicUsize, usize, check_count_store, check_last_use,
     swap fetch_add fetch_sub fetch_or fetch_and fetch_xor fetch_max fetch_min
 );
+
+impl AtomicUsize {
+    /// As std's, in steps of its own.
+    #[track_caller]
+    pub(crate) fn fetch_update(
+        &self,
+        success: Ordering,
+        failure: Ordering,
+        mut change: impl FnMut(usize) -> Option<usize>,
+    ) -> Result<usize, usize> {
+        let mut seen = self.load(failure);
+        while let Some(new) = change(seen) {
+            match self.compare_exchange(seen, new, success, failure) {
+                Ok(old) => return Ok(old),
+                Err(changed) => seen = changed,
+            }
+        }
+        Err(seen)
+    }
+}

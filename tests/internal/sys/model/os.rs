@@ -67,6 +67,8 @@ pub(crate) fn register_heavy_barrier() -> bool {
     KERNEL.barriers.get() == Barriers::Membarrier
 }
 
+pub(crate) use register_heavy_barrier as offers_heavy_barrier;
+
 pub(crate) fn heavy_barrier() -> bool {
     let granted = KERNEL.barriers.get() == Barriers::Membarrier;
     if granted {
