@@ -102,8 +102,9 @@ impl<A: Deref<Target = RcuCellAny<P, S>>, P: Pointer, S> Cache<A, P> {
     /// Like [`wait_changed`](Self::wait_changed), but returns `None` once `limit` has passed.
     #[cfg(feature = "std")]
     pub fn wait_changed_timeout(&mut self, limit: Duration) -> Option<&P> {
+        let may_sleep = crate::sys::HAS_CLOCK && !limit.is_zero();
         let changed = self.has_changed()
-            || !limit.is_zero() && self.sleep_until_changed(Instant::now().checked_add(limit));
+            || may_sleep && self.sleep_until_changed(Instant::now().checked_add(limit));
         changed.then(|| self.load())
     }
 

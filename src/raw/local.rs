@@ -1,4 +1,16 @@
 //! The calling thread's node. Signal-safe calls never come here.
+//!
+//! Loads find it through `LOCAL`, which has no destructor. On some systems that may start afresh
+//! between any two destructors (see `LOCALS_LAST`), so it is only a cache. The thread owns the node
+//! by a lease, which is in one place at a time:
+//!
+//! | From | The lease is in |
+//! |---|---|
+//! | The first load | An exit hook, whose destructor empties the cache |
+//! | That destructor, if a region is still open and `LOCAL` may not last | The other exit hook, and so on in turn, since a destructor can't refill its own |
+//! | The last such destructor, until the last region closes | `LOCAL` |
+//!
+//! So no order of destructors matters. At worst a lease is lost, which only leaks its node.
 
 use core::cell::Cell;
 use core::mem::ManuallyDrop;
@@ -8,12 +20,15 @@ use super::node::{Bank, List, Node};
 use super::registry::{self, Lease};
 use super::slot::{HELD, Slot};
 use crate::fence;
-use crate::sys::{const_fn, global, late_exit, per_thread};
+use crate::sys::{LOCALS_LAST, const_fn, global, os, per_thread};
 
 global! {
     /// The favourite of a thread without a node. It is never free, which spares the hot path a test.
     static NO_SLOT: Slot = Slot::new(HELD);
 }
+
+/// A place for the thread's lease. Only [`release_after_exit`] drops one.
+type LeasePlace = ManuallyDrop<Cell<Option<Lease>>>;
 
 /// Has no destructor, so that access is a bare address computation and works at any point of the
 /// thread's exit.
@@ -23,10 +38,9 @@ struct Local {
     favourites: [Cell<NonNull<Slot>>; 2],
     /// The ledger of `node`'s calm slots, or null, which no ledger is.
     calm: Cell<*mut ()>,
-    /// The node that loads use: none before the first load, and none after [`exit`].
+    /// The node that loads use: none before the first load, and none after an exit hook has run.
     node: Cell<Option<&'static Node>>,
-    /// The node that the thread owns. Outlasts `node` while read regions are open in it.
-    lease: ManuallyDrop<Cell<Option<Lease>>>,
+    lease: LeasePlace,
     exited: Cell<bool>,
 }
 
@@ -47,21 +61,68 @@ per_thread! {
     };
 }
 
-struct ExitHook;
+/// Enough for the four or five rounds in which systems run destructors. Some go on for as long as
+/// there are any, so a forgotten region must not be handed on for ever.
+const HANDOVERS: usize = if LOCALS_LAST { 0 } else { 10 };
+
+struct ExitHook {
+    lease: LeasePlace,
+    /// How often the lease has been handed from one hook to the other.
+    handovers: Cell<usize>,
+}
+
+impl ExitHook {
+    const fn new() -> Self {
+        Self {
+            lease: ManuallyDrop::new(Cell::new(None)),
+            handovers: Cell::new(0),
+        }
+    }
+
+    /// The hook that has the lease after so many handovers. `None` while it is being destroyed, and
+    /// where thread-locals last, afterwards too.
+    fn with<R>(handovers: usize, work: impl FnOnce(&Self) -> R) -> Option<R> {
+        per_thread! {
+            static EVEN: ExitHook = ExitHook::new();
+        }
+        per_thread! {
+            static ODD: ExitHook = ExitHook::new();
+        }
+        [&EVEN, &ODD][handovers % 2].try_with(work).ok()
+    }
+
+    fn run(&self) {
+        let mut lease = self.lease.take();
+        let Some(node) = lease.as_ref().map(Lease::node) else {
+            return;
+        };
+        // No thread would answer for a calm slot now.
+        node.book_light_debts(Bank::Cells);
+        node.book_light_debts(Bank::Regions);
+        use_node(None);
+        os::stop_reading();
+        let handovers = self.handovers.get() + 1;
+        if (1..=HANDOVERS).contains(&handovers) && has_open_regions(node) {
+            Self::with(handovers, |next| {
+                next.lease.set(lease.take());
+                next.handovers.set(handovers);
+            });
+        }
+        LOCAL.with(|local| {
+            local.exited.set(true);
+            local.lease.set(lease);
+        });
+        release_after_exit();
+    }
+}
 
 impl Drop for ExitHook {
     fn drop(&mut self) {
         // loom has torn down its statics by now, so models call `exit` themselves.
         if !cfg!(debt_rcu_loom) {
-            // Taken back, because a shared library may be unloaded once this destructor has run.
-            late_exit::set_hook(None);
-            exit();
+            self.run();
         }
     }
-}
-
-per_thread! {
-    static EXIT_HOOK: ExitHook = ExitHook;
 }
 
 /// The calling thread, for a load. It can't leave that thread.
@@ -77,7 +138,8 @@ pub(super) fn here() -> Here {
 impl Here {
     #[inline(always)]
     fn local(&self) -> &Local {
-        // SAFETY: it is this thread's, and has no destructor, so it lasts as long as the thread.
+        // SAFETY: it is this thread's, and no `Here` outlives a load. A thread-local is freed only
+        // between destructors, or after the last.
         unsafe { &*self.0 }
     }
 
@@ -129,73 +191,83 @@ fn use_node(node: Option<&'static Node>) {
     });
 }
 
+fn look_in<R>(place: &LeasePlace, work: impl FnOnce(&Lease) -> R) -> Option<R> {
+    let lease = place.take();
+    let result = lease.as_ref().map(work);
+    place.set(lease);
+    result
+}
+
+/// Runs `work` on the thread's lease, if it has one.
+fn with_lease<R>(work: impl Fn(&Lease) -> R + Copy) -> Option<R> {
+    // Hooks that can't have it are left alone: with glibc, a first use takes the loader's lock and
+    // keeps a library loaded.
+    let hooks: &[usize] = match (LOCALS_LAST, node()) {
+        (true, None) => &[],
+        (true, Some(_)) => &[0],
+        (false, _) => &[1, 0],
+    };
+    let in_hook = |&index: &usize| ExitHook::with(index, |hook| look_in(&hook.lease, work))?;
+    (hooks.iter().find_map(in_hook)).or_else(|| LOCAL.with(|local| look_in(&local.lease, work)))
+}
+
 /// Gives the thread a node, if it has none. False if its exit has begun.
 #[cold]
 pub(crate) fn register() -> bool {
-    if node().is_some() {
-        return true;
+    let take_node = |hook: &ExitHook| {
+        // It has a lease already if `LOCAL` has started afresh.
+        let leased = with_lease(Lease::node);
+        if LOCAL.with(|local| local.exited.get()) {
+            return;
+        }
+        os::start_reading(exit);
+        fence::settle();
+        use_node(leased.or_else(|| {
+            hook.lease.set(Some(Lease::new()));
+            look_in(&hook.lease, Lease::node)
+        }));
+    };
+    if node().is_none() {
+        ExitHook::with(0, take_node);
     }
-    if LOCAL.with(|local| local.exited.get()) || EXIT_HOOK.try_with(|_| ()).is_err() {
-        return false;
-    }
-    late_exit::set_hook(Some(exit));
-    fence::settle();
-    let lease = Lease::new();
-    use_node(Some(lease.node()));
-    LOCAL.with(|local| local.lease.set(Some(lease)));
-    true
+    node().is_some()
 }
 
 /// Stops using the thread's node. Loads from later destructors lease one per call.
 pub(crate) fn exit() {
-    // No thread would answer for a calm slot now.
-    if let Some(node) = node() {
-        node.book_light_debts(Bank::Cells);
-        node.book_light_debts(Bank::Regions);
-    }
-    use_node(None);
-    LOCAL.with(|local| local.exited.set(true));
-    release_after_exit();
+    ExitHook::with(0, ExitHook::run);
 }
 
-/// After [`exit`], returns the node to the pool as soon as it has no open region. One that is kept
-/// in another thread-local can still be open, and frees its slot as only an owner may. It ends on
-/// the slow path, which comes back here.
+fn has_open_regions(node: &Node) -> bool {
+    !node.slots(Bank::Regions).iter().all(Slot::is_free)
+}
+
+/// After the exit hooks, returns the node to the pool as soon as it has no open region. One that is
+/// kept in another thread-local can still be open, and frees its slot as only an owner may. It ends
+/// on the slow path, which comes back here.
 #[inline]
 pub(crate) fn release_after_exit() {
     LOCAL.with(|local| {
         if !local.exited.get() {
             return;
         }
-        let Some(lease) = local.lease.take() else {
-            return;
-        };
-        if lease.node().slots(Bank::Regions).iter().all(Slot::is_free) {
-            lease.sign_off();
-        } else {
-            local.lease.set(Some(lease));
+        match local.lease.take() {
+            Some(lease) if !has_open_regions(lease.node()) => lease.sign_off(),
+            lease => local.lease.set(lease),
         }
     });
 }
 
 /// Puts a node that the caller owns back on the roster. For the thread's own, that takes no search.
 pub(super) fn sign_on(node: &Node, list: List) {
-    let own = LOCAL.with(|local| local.lease.take());
-    match &own {
-        Some(lease) if ptr::eq(lease.node(), node) => lease.sign_on(list),
-        _ => registry::sign_on(node, list),
+    if !owns(node) || with_lease(|lease| lease.sign_on(list)).is_none() {
+        registry::sign_on(node, list);
     }
-    LOCAL.with(|local| local.lease.set(own));
 }
 
 /// Whether `test` holds for the pointer of any region debt in this thread's node.
 pub(crate) fn any_region_debt(test: impl FnMut(NonNull<()>) -> bool) -> bool {
-    let node = LOCAL.with(|local| {
-        let lease = local.lease.take();
-        let node = lease.as_ref().map(Lease::node);
-        local.lease.set(lease);
-        node
-    });
+    let node = node().or_else(|| with_lease(Lease::node));
     let slots = node.map_or(&[][..], |node| node.slots(Bank::Regions));
     slots.iter().filter_map(Slot::own_debt).any(test)
 }

@@ -1,8 +1,8 @@
 //! Telling this copy of the crate from another in the same process, such as a plugin's.
 //!
 //! Each copy has nodes of its own, so its writers don't see the other's readers, and would free a
-//! value under them. Whatever one copy has used therefore bears its sign, and the others refuse it.
-//! Everything here is safe in a signal handler.
+//! value under them. Whatever one copy has used therefore bears its mark, and the others refuse it
+//! where they can tell. Everything here is safe in a signal handler.
 
 use core::ptr;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
@@ -32,11 +32,6 @@ const CODES: [u8; 70] = {
     codes
 };
 
-#[inline]
-fn mark_for(number: usize) -> usize {
-    (usize::from(CODES[number % CODES.len()]) << SHIFT) & MARKS
-}
-
 /// An address that no other loaded copy has.
 #[inline]
 fn address() -> usize {
@@ -44,73 +39,29 @@ fn address() -> usize {
     ptr::from_ref(&PLACE).addr()
 }
 
-/// What this copy's readers add to a mask. Zero until it is known, and then it never changes.
-pub(crate) use numbering::mark;
+/// Zero, or this copy's mark, which spares [`check`] two divisions. Relaxed: either value is right.
+static KNOWN_MARK: AtomicUsize = AtomicUsize::new(0);
 
-/// The loader numbers the binaries that have thread-locals, so no two of the first 70 share a mark.
-#[cfg(all(
-    feature = "std",
-    target_os = "linux",
-    target_pointer_width = "64",
-    any(target_env = "gnu", target_env = "musl"),
-    not(any(miri, debt_rcu_loom))
-))]
-mod numbering {
-    use core::ffi::{c_int, c_void};
-
-    use super::*;
-
-    /// Relaxed: every value that it ever has is right.
-    static MARK: AtomicUsize = AtomicUsize::new(0);
-
-    #[inline]
-    pub(crate) fn mark() -> usize {
-        MARK.load(Relaxed)
-    }
-
-    os::at_load! {
-        // SAFETY: `visit` doesn't unwind, and ignores its last argument.
-        unsafe { libc::dl_iterate_phdr(Some(visit), ptr::null_mut()) };
-    }
-
-    unsafe extern "C" fn visit(binary: *mut libc::dl_phdr_info, _: usize, _: *mut c_void) -> c_int {
-        // SAFETY: the loader passes a live description, with this many headers.
-        let (binary, headers) = unsafe {
-            let (first, count) = ((*binary).dlpi_phdr, (*binary).dlpi_phnum);
-            (&*binary, (0..count).map(move |at| &*first.add(at.into())))
-        };
-        let offset = (address() as u64).wrapping_sub(binary.dlpi_addr);
-        let mut loaded = headers.filter(|header| header.p_type == libc::PT_LOAD);
-        let is_ours = loaded.any(|header| offset.wrapping_sub(header.p_vaddr) < header.p_memsz);
-        if is_ours {
-            MARK.store(mark_for(binary.dlpi_tls_modid), Relaxed);
-        }
-        is_ours.into()
-    }
-}
-
-/// Two copies get the same mark about one time in 70.
-#[cfg(not(all(
-    feature = "std",
-    target_os = "linux",
-    target_pointer_width = "64",
-    any(target_env = "gnu", target_env = "musl"),
-    not(any(miri, debt_rcu_loom))
-)))]
-mod numbering {
-    #[inline]
-    pub(crate) fn mark() -> usize {
-        // A prime, so that every bit of the address counts.
-        super::mark_for(super::address() % 65_521)
-    }
+/// What this copy's readers add to a mask. Two copies get the same about one time in 70.
+#[inline]
+pub(crate) fn mark() -> usize {
+    // A prime, so that every bit of the address counts.
+    let code = CODES[address() % 65_521 % CODES.len()];
+    (usize::from(code) << SHIFT) & MARKS
 }
 
 /// Ends the process if a reader mask bears another copy's mark.
 #[inline]
 pub(crate) fn check(mask: usize) {
-    let own = mark();
-    if mask & MARKS & !own != 0 && own != 0 {
-        refuse();
+    #[cold]
+    fn check_afresh(mask: usize) {
+        KNOWN_MARK.store(mark(), Relaxed);
+        if mask & MARKS & !mark() != 0 {
+            refuse();
+        }
+    }
+    if mask & MARKS & !KNOWN_MARK.load(Relaxed) != 0 {
+        check_afresh(mask);
     }
 }
 

@@ -1,10 +1,10 @@
 //! Memory that is never freed: nodes, their segments and the reserve.
 //!
-//! It comes from a static stock, which calls no allocator and goes away with a shared library that
+//! It comes from a static arena, which calls no allocator and goes away with a shared library that
 //! is unloaded. An unload hook couldn't free it, because the same hook runs at the process's exit,
 //! while other threads still read.
 //!
-//! Past the stock, it comes from the system allocator and not the global one, so that a global
+//! Past the arena, it comes from the system allocator and not the global one, so that a global
 //! allocator may itself load from a cell, and a writer's walk runs no user code. Without `std`
 //! there is only the global one: see `Turn`.
 
@@ -28,7 +28,7 @@ unsafe fn dealloc(block: *mut u8, layout: Layout) {
     unsafe { core::alloc::GlobalAlloc::dealloc(&std::alloc::System, block, layout) }
 }
 
-/// The end of the stock, which only nodes may take.
+/// The end of the arena, which only nodes may take.
 const FOR_NODES: usize = 256 * size_of::<usize>();
 
 /// Whether the system has shared libraries, and gives a page memory only once it is used.
@@ -40,7 +40,7 @@ const IS_HOSTED: bool = cfg!(any(
     windows
 ));
 
-const STOCK_BYTES: usize = if cfg!(debt_rcu_loom) {
+const ARENA_BYTES: usize = if cfg!(debt_rcu_loom) {
     // Each execution of a model frees its blocks.
     0
 } else if IS_HOSTED && !cfg!(miri) {
@@ -50,31 +50,31 @@ const STOCK_BYTES: usize = if cfg!(debt_rcu_loom) {
 };
 
 #[repr(align(256))]
-struct Stock(UnsafeCell<[u8; STOCK_BYTES]>);
+struct Arena(UnsafeCell<[u8; ARENA_BYTES]>);
 
-// SAFETY: `from_stock` hands out each byte at most once.
-unsafe impl Sync for Stock {}
+// SAFETY: `from_arena` hands out each byte at most once.
+unsafe impl Sync for Arena {}
 
-static STOCK: Stock = Stock(UnsafeCell::new([0; STOCK_BYTES]));
+static ARENA: Arena = Arena(UnsafeCell::new([0; ARENA_BYTES]));
 /// Relaxed: no byte is used twice, so there is nothing to acquire.
 static USED: AtomicUsize = AtomicUsize::new(0);
 
-/// Takes a block from the stock, if that leaves `spare` bytes.
-fn from_stock(layout: Layout, spare: usize) -> Option<*mut u8> {
+/// Takes a block from the arena, if that leaves `spare` bytes.
+fn from_arena(layout: Layout, spare: usize) -> Option<*mut u8> {
     let start = |used: usize| used.next_multiple_of(layout.align());
     let take = |used| {
         let end = start(used) + layout.size();
-        STOCK_BYTES.checked_sub(end + spare).map(|_| end)
+        ARENA_BYTES.checked_sub(end + spare).map(|_| end)
     };
     let used = USED.fetch_update(Relaxed, Relaxed, take).ok()?;
-    Some(STOCK.0.get().cast::<u8>().wrapping_add(start(used)))
+    Some(ARENA.0.get().cast::<u8>().wrapping_add(start(used)))
 }
 
 fn place<T>(value: T, spare: usize) -> NonNull<T> {
     const { assert!(size_of::<T>() > 0) };
     let layout = Layout::new::<T>();
-    let fits = layout.align() <= align_of::<Stock>();
-    let block = fits.then(|| from_stock(layout, spare)).flatten();
+    let fits = layout.align() <= align_of::<Arena>();
+    let block = fits.then(|| from_arena(layout, spare)).flatten();
     // SAFETY: the size is not zero.
     let block = block.unwrap_or_else(|| unsafe { alloc(layout) });
     let Some(block) = NonNull::new(block.cast::<T>()) else {
@@ -99,11 +99,11 @@ pub(crate) fn immortal_node<T>(node: T) -> NonNull<T> {
 ///
 /// `value` must come from [`immortal`] or [`immortal_node`], and nothing may use it again.
 pub(crate) unsafe fn discard<T>(value: *mut T) {
-    let is_stock = value.addr().wrapping_sub(STOCK.0.get().addr()) < size_of::<Stock>();
-    // SAFETY: the caller's promise. A block from outside the stock is the allocator's.
+    let is_arena = value.addr().wrapping_sub(ARENA.0.get().addr()) < size_of::<Arena>();
+    // SAFETY: the caller's promise. A block from outside the arena is the allocator's.
     unsafe {
         value.drop_in_place();
-        if !is_stock {
+        if !is_arena {
             dealloc(value.cast(), Layout::new::<T>());
         }
     }

@@ -11,8 +11,6 @@
 //! | `threads` | Starting the crate's own threads |
 //! | `bits` | Reading a value as a number |
 //! | `fork` | Keeping data whole across a `fork` |
-//! | `late_exit` | Hearing of a reader thread's start and end |
-//! | `lasting` | Thread-locals that outlast destructors, on MinGW |
 //! | `copies` | Telling this copy of the crate from others in the process |
 //! | `handler_swaps` | Whether the program has a signal-safe swap |
 
@@ -32,7 +30,6 @@ pub(crate) use model::*;
 pub(crate) mod stepped;
 
 #[cfg(all(test, feature = "std", not(any(miri, debt_rcu_loom))))]
-#[cfg(any(target_os = "linux", target_os = "macos", windows))]
 #[path = "../../tests/internal/sys/sleeping.rs"]
 mod sleeping;
 
@@ -48,11 +45,6 @@ pub(crate) mod copies;
 pub(crate) mod fork;
 #[cfg(feature = "std")]
 pub(crate) mod handler_swaps;
-#[cfg(all(feature = "std", not(debt_rcu_loom)))]
-#[cfg(all(windows, target_env = "gnu", not(any(target_abi = "llvm", miri))))]
-pub(crate) mod lasting;
-#[cfg(feature = "std")]
-pub(crate) mod late_exit;
 mod memory;
 #[cfg(feature = "std")]
 mod threads;
@@ -66,6 +58,23 @@ pub(crate) use memory::Turn;
 pub(crate) use memory::{discard, immortal, immortal_node};
 #[cfg(feature = "std")]
 pub(crate) use threads::spawn;
+
+/// Whether a thread-local without a destructor is known to keep its value through the destructors of
+/// others. Where std builds them from keys, as on Android and MinGW, it may be freed between any
+/// two, and start afresh at its next use.
+#[cfg(feature = "std")]
+pub(crate) const LOCALS_LAST: bool = cfg!(any(
+    all(
+        target_os = "linux",
+        any(target_env = "gnu", target_env = "musl")
+    ),
+    target_vendor = "apple",
+    target_env = "msvc"
+));
+
+/// Whether std can tell the time and sleep. Where it can't, a wait with a limit only checks.
+#[cfg(feature = "std")]
+pub(crate) const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
 
 /// Runs `work`, and then `rescue` only if that unwinds.
 #[inline(always)]

@@ -57,7 +57,8 @@ pub(crate) fn spin_briefly(mut ready: impl FnMut() -> bool) -> bool {
     })
 }
 
-/// A number that no other living thread has, and that is never zero.
+/// A number that no other thread has for now, and that is never zero. It lasts through any call of
+/// the crate, but may change between two destructors of thread-locals.
 #[cfg(feature = "std")]
 #[inline]
 pub(crate) fn thread_token() -> usize {
@@ -74,25 +75,12 @@ macro_rules! global {
     };
 }
 
-/// Declares a thread-local with a constant initial value. One without a destructor keeps its value
-/// through the destructors of others.
+/// Declares a thread-local with a constant initial value. See [`LOCALS_LAST`](super::LOCALS_LAST)
+/// for how long it keeps a value.
 #[cfg(feature = "std")]
-#[cfg(not(all(windows, target_env = "gnu", not(any(target_abi = "llvm", miri)))))]
 macro_rules! per_thread {
     ($(#[$doc:meta])* static $name:ident: $ty:ty = $value:expr;) => {
         std::thread_local!($(#[$doc])* static $name: $ty = const { $value });
-    };
-}
-
-#[cfg(feature = "std")]
-#[cfg(all(windows, target_env = "gnu", not(any(target_abi = "llvm", miri))))]
-macro_rules! per_thread {
-    ($(#[$doc:meta])* static $name:ident: $ty:ty = $value:expr;) => {
-        $(#[$doc])*
-        static $name: $crate::sys::lasting::Lasting<$ty> = {
-            std::thread_local!(static REAL: $ty = const { $value });
-            $crate::sys::lasting::Lasting::new(|| $value, &REAL)
-        };
     };
 }
 

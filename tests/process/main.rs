@@ -65,3 +65,5 @@ mod signal_regions;
 mod signal_swaps;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod stand_ins;
+#[cfg(all(feature = "std", unix))]
+mod waker_thread;

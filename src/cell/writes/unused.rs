@@ -75,14 +75,21 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
 /// Reads the count, less the reference that the standard library keeps to its shared empty value.
 fn owners_of<T: ?Sized>(value: &Arc<T>) -> impl Fn() -> usize {
     let is_static = is_shared_empty(value);
-    move || Arc::strong_count(value) - usize::from(is_static)
+    move || {
+        let owners = Arc::strong_count(value) - usize::from(is_static);
+        if owners == 1 {
+            // ThreadSanitizer can't see the caller's fence. An upgrade acquires the count itself.
+            drop(Arc::downgrade(value).upgrade());
+        }
+        owners
+    }
 }
 
 fn poll_for(limit: Duration, mut ready: impl FnMut() -> bool) -> bool {
     if ready() {
         return true;
     }
-    if limit.is_zero() {
+    if limit.is_zero() || !sys::HAS_CLOCK {
         return false;
     }
     let start = Instant::now();

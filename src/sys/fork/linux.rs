@@ -80,7 +80,7 @@ extern "C" fn in_parent() {
 
 extern "C" fn in_child() {
     FORKS.fetch_add(1, Relaxed);
-    os::roll::restart();
+    os::readers::restart();
     crate::raw::after_fork();
     GATE.fetch_and(ONE_FORK - 1, Relaxed);
     WAITING.store(0, Relaxed);

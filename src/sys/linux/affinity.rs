@@ -9,7 +9,6 @@
 //! allow those may kill the process for any other.
 
 use core::ffi::{c_long, c_ulong};
-use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use core::{ptr, slice};
 
 #[cfg(target_pointer_width = "32")]
@@ -17,7 +16,7 @@ use libc::{Elf32_Ehdr as FileHeader, Elf32_Phdr as SegmentHeader};
 #[cfg(target_pointer_width = "64")]
 use libc::{Elf64_Ehdr as FileHeader, Elf64_Phdr as SegmentHeader};
 
-use super::{at_load, keeping_errno, roll};
+use super::{keeping_errno, readers};
 
 /// Room for 8,192 processors, the most that Linux can be configured for.
 const CPU_WORDS: usize = 8192 / c_ulong::BITS as usize;
@@ -25,16 +24,9 @@ type CpuSet = [c_ulong; CPU_WORDS];
 
 const THIS_THREAD: libc::pid_t = 0;
 
-/// Relaxed: every value that it ever has is safe to act on.
-static MOVES_THREADS: AtomicBool = AtomicBool::new(false);
-
-at_load! {
-    MOVES_THREADS.store(keeping_errno(kernel_is_linux).0, Relaxed);
-}
-
 /// gVisor only records a thread's mask. Linux signs the vDSO with a note, and gVisor doesn't.
 fn kernel_is_linux() -> bool {
-    // SAFETY: the call takes no pointers.
+    // SAFETY: the call takes no pointers, and only reads a table, as a signal handler may.
     let start = unsafe { libc::getauxval(libc::AT_SYSINFO_EHDR) } as usize;
     let at = |offset: usize| ptr::with_exposed_provenance::<u8>(start + offset);
     // SAFETY: the vDSO is a whole ELF file, which stays mapped and doesn't change.
@@ -53,11 +45,11 @@ fn kernel_is_linux() -> bool {
 #[inline(never)]
 pub(super) fn visit_readers() -> bool {
     let (mut home, mut wanted, mut scratch) = ([0; CPU_WORDS], [0; CPU_WORDS], [0; CPU_WORDS]);
-    if !MOVES_THREADS.load(Relaxed) || !get(THIS_THREAD, &mut home) {
+    if !kernel_is_linux() || !get(THIS_THREAD, &mut home) {
         return false;
     }
     add(&mut wanted, &home);
-    let all_known = roll::all(|reader| {
+    let all_known = readers::all(|reader| {
         let (known, errno) = keeping_errno(|| get(reader, &mut scratch));
         add(&mut wanted, &scratch);
         // A thread that ended without its destructors runs nowhere.

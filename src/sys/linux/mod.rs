@@ -5,9 +5,10 @@
 
 mod affinity;
 mod futex;
+mod late_exit;
 #[cfg(target_arch = "x86_64")]
 mod page;
-pub(super) mod roll;
+pub(super) mod readers;
 
 use core::ffi::{c_int, c_long};
 use core::mem;
@@ -86,6 +87,20 @@ pub(crate) fn emergency_barrier() -> bool {
         return true;
     }
     keeping_errno(affinity::visit_readers).0
+}
+
+/// Call before this thread notes a light debt, because a stand-in looks for no other threads.
+///
+/// The thread must have a thread-local destructor that calls [`stop_reading`]. If it is too late
+/// for that to run, `late_exit` runs instead, and must do so.
+pub(crate) fn start_reading(late_exit: fn()) {
+    readers::join();
+    late_exit::set_hook(late_exit);
+}
+
+pub(crate) fn stop_reading() {
+    readers::leave();
+    late_exit::clear_hook();
 }
 
 /// Nanoseconds on the monotonic clock, or zero if it can't be read.

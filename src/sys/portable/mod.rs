@@ -1,22 +1,28 @@
 //! The `os` module for systems without a heavy barrier. They differ only in how threads sleep.
 
-#[cfg(all(feature = "std", target_os = "macos", not(miri)))]
-#[path = "macos.rs"]
-mod sleep;
-#[cfg(all(feature = "std", windows, not(any(target_vendor = "win7", miri))))]
-#[path = "windows.rs"]
-mod sleep;
-#[cfg(not(all(
-    feature = "std",
-    any(target_os = "macos", windows),
-    not(any(target_vendor = "win7", miri))
-)))]
-#[path = "polling.rs"]
+#[cfg(feature = "std")]
+#[cfg_attr(
+    all(
+        unix,
+        not(any(miri, target_family = "wasm", target_env = "newlib")),
+        not(any(target_os = "haiku", target_os = "nuttx", target_os = "vxworks"))
+    ),
+    path = "semaphore.rs"
+)]
 mod sleep;
 
 #[cfg(feature = "std")]
-pub(crate) use sleep::sleep_while;
-pub(crate) use sleep::wake_all;
+pub(crate) use sleep::{sleep_while, wake_all};
+
+/// No thread sleeps.
+#[cfg(not(feature = "std"))]
+pub(crate) fn wake_all(_word: &super::AtomicU32) {}
+
+#[cfg(feature = "std")]
+pub(crate) fn start_reading(_late_exit: fn()) {}
+
+#[cfg(feature = "std")]
+pub(crate) fn stop_reading() {}
 
 /// Only Miri has one, so that it checks the fence-free path. A real fence stands for each half.
 pub(crate) const HAS_HEAVY_BARRIER: bool = cfg!(all(miri, feature = "std"));

@@ -8,10 +8,10 @@
 //! |---|---|
 //! | `task` | A future's place among the waiters |
 //! | `writes` | Counting the writes that are made during a wait |
-//! | `relay` | Waking tasks for a signal handler, which can't run a waker |
+//! | `handlers` | Waking tasks for a signal handler, which can't run a waker |
 //! | `turn` | The queue of `rcu_in_turn` |
 
-mod relay;
+mod handlers;
 mod task;
 #[cfg(feature = "std")]
 mod turn;
@@ -25,9 +25,9 @@ use super::event::Event;
 use super::wakers::Wakers;
 use crate::sys::{AtomicUsize, Ordering::*};
 
-pub(crate) use relay::HandlerWrite;
+pub(crate) use handlers::HandlerWrite;
 #[cfg(all(test, debt_rcu_loom))]
-pub(crate) use relay::in_models as relay_in_models;
+pub(crate) use handlers::in_models as waker_thread_in_models;
 pub(crate) use task::Task;
 pub(crate) use writes::Write;
 
@@ -42,7 +42,7 @@ pub(crate) struct Waiters {
     #[cfg(feature = "std")]
     sleeps: AtomicUsize,
     #[cfg(feature = "std")]
-    errand: relay::Errand,
+    link: handlers::QueueLink,
     #[cfg(feature = "std")]
     writers: turn::Queue,
 }
@@ -58,7 +58,7 @@ impl Waiters {
             #[cfg(feature = "std")]
             sleeps: AtomicUsize::new(0),
             #[cfg(feature = "std")]
-            errand: relay::Errand::new(),
+            link: handlers::QueueLink::new(),
             #[cfg(feature = "std")]
             writers: turn::Queue::new(),
         }
@@ -84,7 +84,7 @@ impl Waiters {
         self.wake_threads();
         #[cfg(feature = "std")]
         if self.has_tasks() {
-            relay::send(self);
+            handlers::send(self);
         }
     }
 

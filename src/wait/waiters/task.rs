@@ -4,7 +4,7 @@ use alloc::sync::Arc;
 use core::task::Waker;
 
 use super::writes::Start;
-use super::{Waiters, relay};
+use super::{Waiters, handlers};
 use crate::sys::{self, Ordering::*};
 use crate::wait::wakers::Registration;
 
@@ -34,9 +34,9 @@ impl Task {
     /// Has `waker` woken for any write that the caller's next look at the cell, and at
     /// [`has_news`](Self::has_news), misses.
     pub(crate) fn listen(&mut self, waker: &Waker) {
-        // Before the count, so that no handler is refused while the relay starts. Before the fence,
-        // so that a handler whose write the next look misses finds the relay running.
-        let is_relayed = relay::prepare();
+        // Before the count, so that no handler is refused while the waker thread is spawned. Before
+        // the fence, so that a handler whose write the next look misses finds that thread.
+        let has_thread = handlers::prepare();
         if self.start.is_none() {
             self.start = Some(self.waiters.start_wait());
             self.waiters.tasks.fetch_add(1, Relaxed);
@@ -47,7 +47,7 @@ impl Task {
         }
         // Pairs with the writer's fence, in `RawCell::removed`, and with `HandlerWrite::begin`.
         sys::fence(SeqCst);
-        if !is_relayed && !relay::refusals_suffice() {
+        if !has_thread && !handlers::refusals_suffice() {
             waker.wake_by_ref();
         }
     }

@@ -12,7 +12,7 @@ use super::tasks::block_on;
 use super::tracked::value;
 use super::{Cell, cold, cold_cell, hot};
 use crate::sys::{AtomicUsize, Ordering::*};
-use crate::wait::waiters::{Task, relay_in_models as relay};
+use crate::wait::waiters::{Task, waker_thread_in_models as relay};
 use crate::{Cache, RcuCell, pool};
 
 /// Uses each static that only these models reach.

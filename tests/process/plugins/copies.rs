@@ -10,8 +10,12 @@ use super::library::Plugin;
 use crate::support::child::{ending_of, isolated};
 use crate::support::heat::Heat;
 
-fn assert_refused(body: impl FnOnce()) {
-    if let Some(ending) = ending_of(body) {
+/// Two copies get the same mark one time in 70, by where the loader puts them. So it tries again.
+fn assert_refused(body: impl Fn()) {
+    let mut endings = (0..5).map_while(|_| ending_of(&body)).peekable();
+    if endings.peek().is_some() {
+        let ending = endings.find(|ending| !ending.status.success());
+        let ending = ending.expect("no run was refused");
         assert_eq!(ending.status.signal(), Some(libc::SIGABRT));
         assert!(ending.output.contains("two copies"), "{}", ending.output);
     }

@@ -5,3 +5,4 @@ mod forks;
 mod handlers;
 mod library;
 mod unloading;
+mod waker_thread;

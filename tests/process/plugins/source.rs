@@ -46,10 +46,7 @@ extern "C" fn prepare_for_a_handler(_: *const ()) {
         black_box((SHARED.load(), DOMAIN.read()));
     }
     forget(SHARED.load());
-    let cache = Box::leak(Box::new(Cache::new(&SHARED)));
-    let changed = Box::leak(Box::new(cache.changed()));
-    let poll = std::pin::Pin::new(changed).poll(&mut Context::from_waker(Waker::noop()));
-    assert!(poll.is_pending());
+    await_a_change(std::ptr::null());
 }
 
 /// Makes every signal-safe call.
@@ -84,3 +81,23 @@ extern "C" fn read(domain: &Domain) {
 extern "C" fn synchronize(domain: &Domain) {
     domain.synchronize();
 }
+
+/// Leaves a task waiting for a change, which starts the waker thread.
+#[unsafe(no_mangle)]
+extern "C" fn await_a_change(_: *const ()) {
+    let cache = Box::leak(Box::new(Cache::new(&SHARED)));
+    let changed = Box::leak(Box::new(cache.changed()));
+    let poll = std::pin::Pin::new(changed).poll(&mut Context::from_waker(Waker::noop()));
+    assert!(poll.is_pending());
+}
+
+#[used]
+#[unsafe(link_section = ".init_array")]
+static CONSTRUCTOR: extern "C" fn() = {
+    extern "C" fn construct() {
+        if std::env::var_os("AWAIT_IN_CONSTRUCTOR").is_some() {
+            await_a_change(std::ptr::null());
+        }
+    }
+    construct
+};

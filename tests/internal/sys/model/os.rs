@@ -88,6 +88,10 @@ pub(crate) fn emergency_barrier() -> bool {
     granted
 }
 
+pub(crate) fn start_reading(_late_exit: fn()) {}
+
+pub(crate) fn stop_reading() {}
+
 /// No time passes in a model.
 pub(crate) fn nanos() -> u64 {
     0

@@ -28,7 +28,7 @@ fn own_id() -> Option<pid_t> {
     Some(!(clock >> 3)).filter(|&id| known && id > 0)
 }
 
-pub(in crate::sys) fn join() {
+pub(super) fn join() {
     if PLACE.get().is_some() {
         return;
     }
@@ -46,7 +46,7 @@ pub(in crate::sys) fn join() {
     fence(SeqCst);
 }
 
-pub(in crate::sys) fn leave() {
+pub(super) fn leave() {
     if let Some(place) = PLACE.take().and_then(|place| IDS.get(place)) {
         // Releases the thread's debts to `all`, whose caller now passes it over.
         place.store(VACANT, Release);

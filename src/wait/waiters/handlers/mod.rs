@@ -1,6 +1,6 @@
 //! What a task sees of a write by a signal handler, which can't run a waker.
 //!
-//! The handler asks a thread to run them: see `thread`. While that thread is not running, a
+//! The handler asks a thread to run them: see `thread`. While there is no such thread, a
 //! handler's write to a cell that a task awaits is refused. Either way, no task is left waiting
 //! for a change that has already happened.
 
@@ -15,7 +15,7 @@ use crate::sys::{self, AtomicUsize, Ordering::*, global};
 #[cfg(all(test, debt_rcu_loom))]
 pub(crate) use thread::in_models;
 #[cfg(feature = "std")]
-pub(super) use thread::{Errand, send};
+pub(super) use thread::{QueueLink, send};
 
 /// Whether this build can have the thread. Checkers would report one that never ends.
 const HAS_THREAD: bool = cfg!(all(feature = "std", any(unix, windows)))
@@ -26,7 +26,7 @@ global! {
     static WRITING: AtomicUsize = AtomicUsize::new(0);
 }
 
-/// A signal handler's leave to write to a cell. Keep it until the write is done.
+/// A signal handler's permission to write to a cell. Keep it until the write is done.
 pub(crate) struct HandlerWrite(());
 
 impl HandlerWrite {
@@ -41,7 +41,7 @@ impl HandlerWrite {
         }
         let write = Self(());
         let has_tasks = waiters().is_some_and(|waiters| waiters.has_tasks());
-        (!has_tasks || is_running()).then_some(write)
+        (!has_tasks || thread_exists()).then_some(write)
     }
 }
 
@@ -55,21 +55,21 @@ impl Drop for HandlerWrite {
     }
 }
 
-fn is_running() -> bool {
+fn thread_exists() -> bool {
     #[cfg(feature = "std")]
-    return thread::is_running();
+    return thread::exists();
     #[cfg(not(feature = "std"))]
     false
 }
 
 /// Starts the thread if the program needs it. True if a task that now counts itself and fences may
-/// sleep, because each handler's write that it then misses is relayed.
+/// sleep, because each handler's write that it then misses goes to the thread.
 pub(super) fn prepare() -> bool {
     #[cfg(feature = "std")]
     if HAS_THREAD {
-        return !sys::handler_swaps::may_exist() || thread::start();
+        return !sys::handler_swaps::may_exist() || thread::exists() || thread::spawn();
     }
-    is_running()
+    thread_exists()
 }
 
 /// Whether a task that has counted itself and fenced may sleep without the thread, because each
