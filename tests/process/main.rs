@@ -1,6 +1,7 @@
 //! What the crate promises about a whole process: signals, sandboxes, `fork`, threads and memory.
 //!
 //! These tests change or measure process-wide state, so each runs itself again in a child process.
+//! `happens_before.rs` and `late_destructors.rs` are binaries of their own, which Miri can run.
 
 #![cfg(not(any(miri, debt_rcu_loom)))]
 
