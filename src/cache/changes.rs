@@ -35,7 +35,7 @@ impl<A: Deref<Target = RcuCellAny<P, S>>, P: Pointer, S> Cache<A, P> {
 
     /// The words differ also if the same pointer was stored again, in a new envelope.
     fn holds_another_pointer(&self) -> bool {
-        self.cell.load().address() != self.cached.get().address()
+        !(P::__FORM.is_same)(&self.cell.load(), self.cached.get())
     }
 
     /// Waits, on any executor, for the cell's next write, unless it [has changed](Self::has_changed)

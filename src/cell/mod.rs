@@ -16,7 +16,6 @@ mod as_raw;
 mod convert;
 pub mod for_patch;
 mod guard;
-mod held;
 pub(crate) mod pointer;
 mod signal;
 mod snapshot;
@@ -27,15 +26,15 @@ pub(crate) mod writes;
 
 use alloc::sync::{Arc, Weak};
 use core::marker::PhantomData;
+use core::mem;
 use core::ptr::{self, NonNull};
 
-use crate::raw::{Bank, Context, Loan, Parked, RawCell, Removed};
-use crate::sys::{self, const_fn};
+use crate::raw::{Bank, Context, Counter, Loan, Parked, RawCell, Removed};
+use crate::sys::const_fn;
 use crate::wait::waiters::Write;
 
 pub use as_raw::AsRaw;
 pub use guard::{Guard, MappedGuard};
-use held::Held;
 pub use pointer::Pointer;
 pub use signal::{Rejected, SignalGuard};
 pub(crate) use snapshot::Snapshot;
@@ -142,30 +141,34 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     /// Borrows the current value. Wait-free once the thread [has its
     /// node](crate::pool::register_thread).
     ///
-    /// Load once and keep the guard for as long as you need one consistent view. In a signal
-    /// handler, use [`load_signal_safe`](Self::load_signal_safe).
+    /// Load once and keep the guard for as long as you need one consistent view, across `.await`
+    /// too. In a signal handler, use [`load_signal_safe`](Self::load_signal_safe).
     #[inline(always)]
     pub fn load(&self) -> Guard<P, S> {
+        let counter = &const {
+            Counter {
+                opens_shares: true,
+                ..*P::COUNTER
+            }
+        };
         // SAFETY: these are the cell's bank and counter. The loan is new, and from this cell.
-        unsafe {
-            self.raw
-                .borrow(Bank::Cells, P::COUNTER, |loan| Guard::from_loan(loan))
-        }
+        unsafe { (self.raw).borrow(Bank::Cells, counter, |loan| Guard::from_loan(loan)) }
     }
 
-    #[inline]
-    fn loan(&self) -> Loan {
+    /// For a loan that ends within the caller's own call, so that no share would repay its opening.
+    #[inline(always)]
+    fn borrow_briefly<R>(&self, wrap: impl FnOnce(Loan) -> R) -> R {
         // SAFETY: these are the cell's bank and counter.
-        unsafe { self.raw.borrow(Bank::Cells, P::COUNTER, |loan| loan) }
+        unsafe { self.raw.borrow(Bank::Cells, P::COUNTER, wrap) }
     }
 
     /// Returns the current value as an ordinary counted pointer.
     ///
     /// Readers that do this all write to the same counter, so prefer [`load`](Self::load) unless
-    /// the value is kept for long.
+    /// you need the pointer itself.
     #[inline]
     pub fn load_full(&self) -> P {
-        Guard::into_inner(self.load())
+        Guard::into_inner(self.load_with_word().0)
     }
 
     /// Replaces the value. The old one is dropped here unless someone is still using it.
@@ -181,54 +184,44 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     #[inline]
     pub fn swap(&self, new: P) -> P {
         let (new, write) = (new.into_word(), writes::before_write(&self.parked));
-        self.finish_write(write, self.raw.swap(new))
+        let old = self.finish_write(write, self.raw.swap(new));
+        // SAFETY: that is a reference to a word of this cell.
+        unsafe { P::from_word(old) }
     }
 
-    /// Replaces the value if its pointee is at `current`.
-    fn exchange(&self, current: *const (), mut new: P) -> Result<P, Mismatch<P, S>> {
-        loop {
-            // SAFETY: the loan is new, and from this cell.
-            let seen = unsafe { Held::<P>::new(self.loan()) };
-            // SAFETY: `seen` keeps the word alive.
-            let matches = unsafe { P::view(seen.word()) }.address() == current;
-            if !matches {
-                // SAFETY: the loan is open, and from this cell.
-                let current = unsafe { Guard::from_loan(seen.into_loan()) };
-                return Err(Mismatch { current, new });
-            }
-            let (word, write) = (new.into_word(), writes::before_write(&self.parked));
-            // The loan is still open here, so the word's address can't have been reused.
-            if let Some(removed) = self.raw.compare_exchange(seen.word(), word) {
-                // Ended first, to save paying our own debt. It is not the last user.
-                Self::counting(|| drop(seen), || writes::wake(&self.parked, write));
-                return Ok(self.finish_write(write, removed));
-            }
-            // SAFETY: the cell refused the word, so its reference is still ours.
-            new = unsafe { P::from_word(word) };
-        }
-    }
-
-    /// Opening an envelope may run the pointer's `clone`, so that comes after the wake-ups.
+    /// A guard, and the word that it keeps alive. No other value can have that word meanwhile.
     #[inline]
-    fn finish_write(&self, write: Write, removed: Removed<'_>) -> P {
-        // SAFETY: only this cell's words are passed here, and these are its bank and counter.
-        let pay = || unsafe { removed.pay(Bank::Cells, P::COUNTER, Context::Ordinary) };
-        let old = Self::counting(pay, || writes::wake(&self.parked, write));
-        // SAFETY: the cell's reference is now ours (invariant 1).
-        let old = unsafe { Held::<P>::counted(old) };
-        writes::after_write::<P>(&self.parked, write);
-        // SAFETY: this is that reference.
-        unsafe { P::from_word(old.into_loan().pointer) }
+    fn load_with_word(&self) -> (Guard<P, S>, *mut ()) {
+        // SAFETY: the loan is new, and from this cell.
+        self.borrow_briefly(|loan| (unsafe { Guard::from_loan(loan) }, loan.pointer))
     }
 
-    /// Runs a step that counts a removed word. For a packed one that may unwind, which leaks the
-    /// word (invariant 1), and then `rescue` runs.
-    #[inline(always)]
-    fn counting<R>(step: impl FnOnce() -> R, rescue: impl FnMut()) -> R {
-        if !P::__FORM.packs {
-            return step();
-        }
-        sys::on_unwind(step, rescue)
+    /// Stores `new` if the cell still holds what `load_with_word` returned, and returns the cell's
+    /// reference to that word. Otherwise it hands `new` back.
+    fn replace(&self, (guard, seen): (Guard<P, S>, *mut ()), new: P) -> Result<*mut (), P> {
+        let (word, write) = (new.into_word(), writes::before_write(&self.parked));
+        let Some(removed) = self.raw.compare_exchange(seen, word) else {
+            // SAFETY: the cell refused the word, so its reference is still ours.
+            let new = unsafe { P::from_word(word) };
+            // Explicit: a panic in an implicit drop would leak the return value.
+            drop(guard);
+            return Err(new);
+        };
+        // Ended first, to save paying our own debt. It is not the last user.
+        drop(guard);
+        Ok(self.finish_write(write, removed))
+    }
+
+    /// Pays the debts on a word of this cell, wakes waiters, and returns the cell's reference.
+    #[inline]
+    fn finish_write(&self, write: Write, removed: Removed<'_>) -> *mut () {
+        // SAFETY: only this cell's words are passed here, and these are its bank and counter.
+        let old = unsafe { removed.pay(Bank::Cells, P::COUNTER, Context::Ordinary) };
+        // SAFETY: the cell's reference is now ours (invariant 1).
+        let if_a_waker_panics = unsafe { Guard::<P>::from_loan(Loan::counted(old)) };
+        writes::after_write::<P>(&self.parked, write);
+        mem::forget(if_a_waker_panics);
+        old
     }
 
     /// Returns the value. Guards of it stay valid.
@@ -269,10 +262,8 @@ impl<T: ?Sized> RcuOption<T> {
 
 impl<P: Pointer, S> Drop for RcuCellAny<P, S> {
     fn drop(&mut self) {
-        let removed = self.raw.take();
         // SAFETY: these are the cell's bank and counter.
-        let pay = || unsafe { removed.pay(Bank::Cells, P::COUNTER, Context::Ordinary) };
-        let last = Self::counting(pay, || writes::release_parked::<P>(&self.parked));
+        let last = unsafe { (self.raw.take()).pay(Bank::Cells, P::COUNTER, Context::Ordinary) };
         let parked = (!self.parked.is_empty()).then(|| self.parked.take());
         let mut all = parked.into_iter().flatten().chain(NonNull::new(last));
         // SAFETY: the cell's own reference (invariant 1), and those that its guards parked.

@@ -156,7 +156,7 @@ impl<P: Pointer> Deref for SignalGuard<'_, P> {
 
 impl<P: Pointer> Drop for SignalGuard<'_, P> {
     fn drop(&mut self) {
-        if let Some(slot) = self.loan.slot {
+        if let Some(slot) = self.loan.slot() {
             self.parked.end_debt(slot, self.loan.pointer);
         }
     }

@@ -71,7 +71,7 @@ impl<P: Pointer> Snapshot<P> {
 #[inline(never)]
 fn counted_word<P: Pointer, S>(cell: &RcuCellAny<P, S>) -> *mut () {
     // SAFETY: the loan is new, and this is its cell's counter.
-    unsafe { cell.loan().into_counted(P::COUNTER) }
+    unsafe { cell.borrow_briefly(|loan| loan).into_counted(P::COUNTER) }
 }
 
 impl<P> Snapshot<P> {

@@ -5,6 +5,7 @@ use core::fmt;
 
 use super::strategy::DefaultStrategy;
 use super::{AsRaw, Guard, Pointer, RcuCellAny};
+use crate::raw::Loan;
 
 /// The error of [`compare_exchange`](RcuCellAny::compare_exchange).
 pub struct Mismatch<P: Pointer, S = DefaultStrategy> {
@@ -31,8 +32,9 @@ impl<P: Pointer, S> fmt::Display for Mismatch<P, S> {
 impl<P: Pointer + fmt::Debug, S> core::error::Error for Mismatch<P, S> {}
 
 impl<P: Pointer, S> RcuCellAny<P, S> {
-    /// Stores `new` if the cell holds `current`, and returns the old value. Pointers are compared
-    /// by address. It never fails spuriously.
+    /// Stores `new` if the cell holds `current`, and returns the old value. It never fails
+    /// spuriously. Pointers are compared by address alone, so if two values of a pointer type of your
+    /// own can share one, use [`rcu`](Self::rcu).
     ///
     /// # Errors
     ///
@@ -49,7 +51,23 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     /// assert_eq!((**mismatch.current, *mismatch.new), (2, 3));
     /// ```
     pub fn compare_exchange(&self, current: &P, new: P) -> Result<P, Mismatch<P, S>> {
-        self.exchange(current.address(), new)
+        let old = self.exchange(current.address(), new)?;
+        // SAFETY: that is a reference to a word of this cell.
+        Ok(unsafe { P::from_word(old) })
+    }
+
+    /// Replaces the value if its pointee is at `address`, and returns the cell's reference to it.
+    fn exchange(&self, address: *const (), mut new: P) -> Result<*mut (), Mismatch<P, S>> {
+        loop {
+            let (current, word) = self.load_with_word();
+            if current.address() != address {
+                return Err(Mismatch { current, new });
+            }
+            match self.replace((current, word), new) {
+                Ok(old) => return Ok(old),
+                Err(refused) => new = refused,
+            }
+        }
     }
 
     /// Stores `new` if the cell holds `current`, and returns the previous value either way. It was
@@ -57,16 +75,17 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     ///
     /// `current` may be a reference to a pointer, a guard or a raw pointer: see [`AsRaw`].
     pub fn compare_and_swap<C: AsRaw<P::Base>>(&self, current: C, new: P) -> Guard<P, S> {
-        let outcome = self.exchange(super::as_raw::address_of(&current), new);
+        let address = super::as_raw::address_of(&current);
+        // Not a clone, which may point elsewhere: the caller tells the outcome by the address.
+        // SAFETY: the guard takes over a reference to a word of this cell.
+        let guard = |old| unsafe { Guard::from_loan(Loan::counted(old)) };
+        let outcome = self.exchange(address, new).map(guard);
         // Both drops are explicit: a panic in an implicit one would leak the return value.
         drop(current);
-        match outcome {
-            Ok(old) => Guard::owning(old),
-            Err(Mismatch { current, new }) => {
-                drop(new);
-                current
-            }
-        }
+        outcome.unwrap_or_else(|Mismatch { current, new }| {
+            drop(new);
+            current
+        })
     }
 
     /// Replaces the value with `f` of it, and returns the old one.
@@ -105,22 +124,20 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     /// assert_eq!(take(), Err("none left"));
     /// ```
     pub fn try_rcu<R: Into<P>, E>(&self, mut f: impl FnMut(&P) -> Result<R, E>) -> Result<P, E> {
-        let mut current = self.load();
         loop {
+            // The word stands for the value that `f` saw, which an address may not.
+            let (current, word) = self.load_with_word();
             let new = match f(&current) {
                 Ok(new) => new.into(),
                 Err(error) => {
-                    // Explicit, here and below, as in `compare_and_swap`.
+                    // Explicit, as in `compare_and_swap`.
                     drop(current);
                     return Err(error);
                 }
             };
-            match self.compare_exchange(&current, new) {
-                Ok(old) => {
-                    drop(current);
-                    return Ok(old);
-                }
-                Err(mismatch) => current = mismatch.current,
+            if let Ok(old) = self.replace((current, word), new) {
+                // SAFETY: that is a reference to a word of this cell.
+                return Ok(unsafe { P::from_word(old) });
             }
         }
     }

@@ -3,11 +3,12 @@
 //! | The load finds | It notes | In |
 //! |---|---|---|
 //! | A hot word, and its favourite slot free | A light debt | `borrow` |
-//! | A hot word, inside another guard | A light debt in another slot | `borrow_lightly`, `search` |
+//! | A hot word, inside another guard | A light debt in another slot | `borrow`, `search` |
 //! | That the slot was not calm | Nothing, and reads again | `withdraw` |
 //! | A cold word, or a cool-down | A fenced debt | `borrow_fenced`, `search_fenced` |
-//! | That a cool-down is over, or a sample due | Either kind | `borrow_and_tend` |
-//! | No free slot | A count, under a brief fenced debt | `borrow_in` |
+//! | Its first choice of slot taken, and a share open | One more guard of that | `search`, `search_fenced` |
+//! | That a cool-down is over, or a sample due | Either kind of debt | `borrow_and_tend` |
+//! | No free slot | A count, under a brief fenced debt, and opens a share | `borrow_in` |
 //! | That the word has changed, or a notice | A request, an answer | `finish_fenced` |
 //!
 //! A thread without a node first takes one, or leases one for the call.
@@ -21,7 +22,7 @@ use super::node::{Bank, Node};
 use super::recall::{attend_to_notices, warm_up};
 use super::registry::Lease;
 use super::slot::{Slot, VOID, is_calm};
-use super::word::{HOT, RawCell, is_hot};
+use super::word::{HOT, RawCell, is_hot, untagged};
 use super::{Counter, local};
 use crate::sys::Ordering::*;
 
@@ -46,20 +47,12 @@ impl RawCell {
         // SAFETY: the caller's promise, which each of these calls passes on.
         let loan = unsafe {
             if is_hot(word) {
-                let favourite = here.favourite(bank);
-                if !favourite.is_free() {
-                    off_the_light_path();
-                    match here
-                        .node()
-                        .and_then(|node| node.guess_free_slot(bank, favourite))
-                    {
-                        Some(slot) => self.borrow_lightly(here, slot, word, bank, counter),
-                        None => self.search(here, word, bank, counter),
+                match free_slot_at_hand(here, bank) {
+                    Some(slot) if is_calm(slot.step_lightly(word)) => {
+                        return wrap(light_loan(slot, word));
                     }
-                } else if is_calm(favourite.step_lightly(word)) {
-                    return wrap(light_loan(favourite, word));
-                } else {
-                    self.withdraw(here, favourite, bank, counter)
+                    Some(_) => self.withdraw(here, bank, counter),
+                    None => self.search(here, word, bank, counter),
                 }
             } else {
                 off_the_light_path();
@@ -68,80 +61,66 @@ impl RawCell {
                 }
                 // Again, so that `None` is laid out first.
                 off_the_light_path();
-                self.borrow_fenced(here.node(), word, bank, counter)
+                self.borrow_fenced(here, word, bank, counter)
             }
         };
         wrap(loan)
     }
 
-    /// A light debt, in a free slot that becomes the favourite. There is no second reading of the
-    /// word, since its writer would have alerted the slot.
-    #[inline(always)]
-    unsafe fn borrow_lightly(
-        &self,
-        here: Here,
-        slot: &'static Slot,
-        word: *mut (),
-        bank: Bank,
-        counter: &Counter,
-    ) -> Loan {
-        here.favour(bank, slot);
-        if is_calm(slot.step_lightly(word)) {
-            return light_loan(slot, word);
-        }
-        // SAFETY: the promise of `borrow`'s caller.
-        unsafe { self.withdraw(here, slot, bank, counter) }
-    }
-
-    /// A light debt in the first free slot, if there is one.
+    /// A guard of a share, or else a light debt in the first free slot.
     #[cold]
     #[inline(never)]
     unsafe fn search(&self, here: Here, word: *mut (), bank: Bank, counter: &Counter) -> Loan {
         // SAFETY: the promise of `borrow`'s caller.
         unsafe {
-            match here.node().map(|node| (node, node.first_free_slot(bank))) {
-                Some((_, Some(slot))) => self.borrow_lightly(here, slot, word, bank, counter),
-                Some((node, None)) => self.borrow_in(node, &[], word, bank, counter),
-                None => self.borrow_without_node(bank, counter),
+            let Some(node) = here.node() else {
+                return self.borrow_without_node(bank, counter);
+            };
+            if let Some(loan) = join_if_routine(node, word, bank) {
+                return loan;
             }
+            let Some(slot) = node.first_free_slot(bank) else {
+                return self.borrow_and_tend(node, word, bank, counter);
+            };
+            here.favour(bank, slot);
+            if is_calm(slot.step_lightly(word)) {
+                return light_loan(slot, word);
+            }
+            self.withdraw(here, bank, counter)
         }
     }
 
-    /// Takes back a light debt whose slot was not calm.
+    /// Takes back the light debt in the favourite slot, which was not calm.
     #[cold]
     #[inline(never)]
-    unsafe fn withdraw(&self, here: Here, slot: &Slot, bank: Bank, counter: &Counter) -> Loan {
-        if let Some(loan) = take_back(slot) {
+    unsafe fn withdraw(&self, here: Here, bank: Bank, counter: &Counter) -> Loan {
+        if let Some(loan) = take_back(here.favourite(bank)) {
             return loan;
         }
         // Read again: see `note_fenced`.
         match self.read() {
             word if word.is_null() => Loan::NULL,
             // SAFETY: the promise of `borrow`'s caller.
-            word => unsafe { self.borrow_fenced(here.node(), word, bank, counter) },
+            word => unsafe { self.borrow_fenced(here, word, bank, counter) },
         }
     }
 
     /// A fenced debt in the bank's last slot, if that is free and the load has nothing else to do.
-    #[inline(always)]
+    #[inline(never)]
     unsafe fn borrow_fenced(
         &self,
-        node: Option<&'static Node>,
+        here: Here,
         word: *mut (),
         bank: Bank,
         counter: &Counter,
     ) -> Loan {
         // SAFETY: the promise of `borrow`'s caller.
         unsafe {
-            let Some(node) = node else {
+            let Some(node) = here.node() else {
                 return self.borrow_without_node(bank, counter);
             };
             match node.slots(bank).last() {
-                Some(slot)
-                    if self.has_enrolled(node.stamp)
-                        && slot.is_free()
-                        && is_routine(node, slot, word, bank) =>
-                {
+                Some(slot) if slot.is_free() && is_routine(node, slot, word, bank) => {
                     self.borrow_with(node, slot, word, bank)
                 }
                 _ => self.search_fenced(node, word, bank, counter),
@@ -149,7 +128,7 @@ impl RawCell {
         }
     }
 
-    /// The same in any slot, and for a cell that is new to the node.
+    /// A guard of a share, or else a fenced debt in any slot.
     #[inline(never)]
     unsafe fn search_fenced(
         &self,
@@ -158,7 +137,9 @@ impl RawCell {
         bank: Bank,
         counter: &Counter,
     ) -> Loan {
-        self.enrol(node.stamp);
+        if let Some(loan) = join_if_routine(node, word, bank) {
+            return loan;
+        }
         match node.slots(bank).iter().rfind(|slot| slot.is_free()) {
             Some(slot) if is_routine(node, slot, word, bank) => {
                 self.borrow_with(node, slot, word, bank)
@@ -204,8 +185,8 @@ impl RawCell {
         loan
     }
 
-    /// Notes a fenced debt in one of `slots`. If all are taken, counts a reference instead, under
-    /// a brief debt in the node's spare slot. That is taken too if the counting itself loads.
+    /// Notes a fenced debt in one of `slots`. If all are taken, joins a share, or else counts a
+    /// reference under a brief debt in the node's spare slot, and opens a share with that.
     #[inline(always)]
     unsafe fn borrow_in(
         &self,
@@ -218,21 +199,24 @@ impl RawCell {
         if word.is_null() {
             return Loan::NULL;
         }
-        self.enrol(node.stamp);
-        match slots
-            .iter()
-            .rfind(|slot| slot.is_free() && slot.has_ticket())
-        {
-            Some(slot) => self.borrow_with(node, slot, word, bank),
-            // SAFETY: the loan is open, and `borrow`'s caller vouches for `counter`.
-            None if node.spare().is_free() && node.spare().has_ticket() => unsafe {
-                Loan::counted(
-                    self.borrow_with(node, node.spare(), word, bank)
-                        .into_counted(counter),
-                )
-            },
+        let is_usable = |slot: &&Slot| slot.is_free() && slot.has_ticket();
+        if let Some(slot) = slots.iter().rfind(is_usable) {
+            return self.borrow_with(node, slot, word, bank);
+        }
+        if let Some(loan) = join(node, word, bank, || true) {
+            return loan;
+        }
+        if !node.spare().has_ticket() {
             // SAFETY: the promise of `borrow`'s caller.
-            None => unsafe { self.borrow_in_leased_node(false, bank, counter) },
+            return unsafe { self.borrow_in_leased_node(false, bank, counter) };
+        }
+        let brief = self.borrow_with(node, node.spare(), word, bank);
+        // SAFETY: the loan is open, and `borrow`'s caller vouches for `counter`.
+        let pointer = unsafe { brief.into_counted(counter) };
+        let may_share = counter.opens_shares && !pointer.is_null();
+        match may_share.then(|| node.shares.open(pointer)).flatten() {
+            Some(share) => Loan::shared(pointer, share),
+            None => Loan::counted(pointer),
         }
     }
 
@@ -264,6 +248,7 @@ impl RawCell {
     /// Notes a fenced debt in a free slot of `node` that has a ticket.
     #[inline(always)]
     fn borrow_with(&self, node: &Node, slot: &'static Slot, word: *mut (), bank: Bank) -> Loan {
+        self.enrol(node.stamp);
         self.note_fenced(slot, word);
         // Relaxed: the fence in `note_fenced` pairs with that in `Roster::sweep`.
         if node.notices.load(Relaxed) & bank.urgent() == 0 {
@@ -284,6 +269,37 @@ impl RawCell {
             pointer => confirm(slot, pointer),
         }
     }
+}
+
+/// The thread's favourite slot if that is free, or else a good guess, which becomes the favourite.
+#[inline(always)]
+fn free_slot_at_hand(here: Here, bank: Bank) -> Option<&'static Slot> {
+    let favourite = here.favourite(bank);
+    if favourite.is_free() {
+        return Some(favourite);
+    }
+    off_the_light_path();
+    let slot = here.node()?.guess_free_slot(bank, favourite)?;
+    here.favour(bank, slot);
+    Some(slot)
+}
+
+/// Adds a guard to the node's share of `word`, if it has one that is open, and `may` agrees. The
+/// word must have been read since the node was taken (invariant 10).
+#[inline(always)]
+fn join(node: &'static Node, word: *mut (), bank: Bank, may: impl Fn() -> bool) -> Option<Loan> {
+    let pointer = untagged(word);
+    let share = (bank == Bank::Cells).then(|| node.shares.find(pointer))??;
+    (may() && share.join()).then(|| Loan::shared(pointer, share))
+}
+
+/// It counts as a fenced load, which costs as much. So now and then a load looks at the slots
+/// instead, and one long-lived guard of a share can't keep the thread off the light path.
+#[inline(always)]
+fn join_if_routine(node: &'static Node, word: *mut (), bank: Bank) -> Option<Loan> {
+    join(node, word, bank, || {
+        node.pace.passes(bank as usize, is_hot(word))
+    })
 }
 
 /// Whether a fenced debt in the free `slot` is all that the load has to do. If so, counts it.

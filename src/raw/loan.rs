@@ -2,54 +2,136 @@
 
 use core::ptr::{self, NonNull};
 
+use super::share::Share;
 use super::slot::{FREE, HELD, Slot, is_calm};
+use super::word::{TAG, untagged};
 use super::{Counter, local};
-use crate::{fence, sys};
+use crate::fence;
 
-/// A pointer that the reader may use until it ends the debt in `slot`. Without a slot, the pointer
-/// is null or the reader owns a counted reference to it.
+/// A pointer that the reader may use until it ends the cover.
 #[derive(Clone, Copy)]
 pub(crate) struct Loan {
     pub(crate) pointer: *mut (),
-    pub(crate) slot: Option<&'static Slot>,
+    pub(crate) cover: Cover,
 }
 
 impl Loan {
-    pub(super) const NULL: Loan = Loan::counted(ptr::null_mut());
+    pub(super) const NULL: Loan = Loan {
+        pointer: ptr::null_mut(),
+        cover: Cover::NULL,
+    };
 
-    pub(super) const fn counted(pointer: *mut ()) -> Self {
-        Loan {
-            pointer,
-            slot: None,
-        }
+    /// Takes over a reference to `pointer`, which may be null.
+    #[inline(always)]
+    pub(crate) fn counted(pointer: *mut ()) -> Self {
+        let cover = Cover::tagged(pointer, Cover::COUNT);
+        Loan { pointer, cover }
     }
 
     #[inline(always)]
-    pub(super) const fn owed(pointer: *mut (), slot: &'static Slot) -> Self {
-        Loan {
-            pointer,
-            slot: Some(slot),
-        }
+    pub(super) fn owed(pointer: *mut (), slot: &'static Slot) -> Self {
+        let cover = Cover::tagged(ptr::from_ref(slot).cast_mut().cast(), Cover::DEBT);
+        Loan { pointer, cover }
     }
 
-    /// Trades the debt, if there is one, for a counted reference. If counting unwinds, the debt ends
-    /// all the same, and any payment leaks.
+    #[inline(always)]
+    pub(super) fn shared(pointer: *mut (), share: &'static Share) -> Self {
+        let cover = Cover::tagged(ptr::from_ref(share).cast_mut().cast(), Cover::SHARE);
+        Loan { pointer, cover }
+    }
+
+    /// The slot of its debt. A loan in `Bank::Regions` that has none is counted, or null.
+    #[inline(always)]
+    pub(crate) fn slot(self) -> Option<&'static Slot> {
+        self.cover.slot()
+    }
+
+    /// Trades the loan for a counted reference.
     ///
     /// # Safety
     ///
     /// The loan must be open, and is spent by this call. `counter` must be that of its cell.
     #[inline]
     pub(crate) unsafe fn into_counted(self, counter: &Counter) -> *mut () {
-        if let (Some(slot), Some(pointer)) = (self.slot, NonNull::new(self.pointer)) {
-            let end = || (!slot.leave()).then(|| slot.end()).flatten();
-            // SAFETY: the open debt keeps the pointer alive (invariant 2).
-            sys::on_unwind(|| unsafe { (counter.add)(pointer) }, || _ = end());
-            if let Some(paid) = end() {
-                // SAFETY: the payment is ours (invariant 3), and the count above outlasts it.
-                unsafe { (counter.undo)(paid) };
+        if let Some(pointer) = NonNull::new(self.pointer).filter(|_| !self.cover.is_count()) {
+            // SAFETY: the open loan keeps the pointer alive (invariants 2 and 10). What its end
+            // returns is ours, and the new count outlasts that.
+            unsafe {
+                (counter.add)(pointer);
+                if !self.cover.leave() {
+                    self.cover.end().inspect(|&extra| (counter.undo)(extra));
+                }
             }
         }
         self.pointer
+    }
+}
+
+/// What keeps a loan's pointer alive. It is one word, so that a guard stays in registers.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Cover(*mut ());
+
+// SAFETY: any thread may end a debt or leave a share. The holder's own type says whether the
+// reference that it may get can be released there.
+unsafe impl Send for Cover {}
+// SAFETY: a shared one can only be looked at.
+unsafe impl Sync for Cover {}
+
+impl Cover {
+    /// The tag of a slot that has a debt on the pointer.
+    const DEBT: usize = 0;
+    /// The tag of a share that counts the loan among its guards.
+    const SHARE: usize = 1;
+    /// The tag of the pointer itself, to which the reader owns a reference unless it is null.
+    const COUNT: usize = 2;
+
+    const NULL: Cover = Cover(ptr::without_provenance_mut(Self::COUNT));
+    /// For a guard that was never loaded. No loan has it.
+    pub(crate) const NONE: Cover = Cover(ptr::without_provenance_mut(TAG));
+
+    #[inline(always)]
+    fn tagged(pointer: *mut (), tag: usize) -> Self {
+        // SAFETY: slots, shares and the pointers of cells are all aligned. This spares the caller's
+        // guard a test of the tag.
+        unsafe { core::hint::assert_unchecked(pointer.addr() & TAG == 0) };
+        Cover(pointer.wrapping_byte_add(tag))
+    }
+
+    #[inline(always)]
+    fn slot(self) -> Option<&'static Slot> {
+        // SAFETY: `Loan::owed` made it, and slots are never freed (invariant 9).
+        (self.0.addr() & TAG == Self::DEBT).then(|| unsafe { &*self.0.cast::<Slot>() })
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_count(self) -> bool {
+        self.0.addr() & TAG == Self::COUNT
+    }
+
+    /// Ends the loan if that takes no exchange. After `false`, the caller must [`end`](Self::end) it.
+    ///
+    /// # Safety
+    ///
+    /// The loan must be open, and the caller's.
+    #[inline(always)]
+    pub(crate) unsafe fn leave(self) -> bool {
+        self.slot().map_or(self == Self::NULL, Slot::leave)
+    }
+
+    /// Ends the loan. Returns any reference to its pointer that the caller now has to release.
+    ///
+    /// # Safety
+    ///
+    /// The loan must be open, and is spent by this call.
+    #[inline(always)]
+    #[must_use]
+    pub(crate) unsafe fn end(self) -> Option<NonNull<()>> {
+        match self.slot() {
+            Some(slot) => slot.end(),
+            None if self.is_count() => NonNull::new(untagged(self.0)),
+            // SAFETY: `Loan::shared` made it, and nodes are never freed (invariant 9).
+            None => unsafe { &*untagged(self.0).cast::<Share>() }.leave(),
+        }
     }
 }
 
@@ -69,7 +151,7 @@ impl Slot {
     /// Tries to end the caller's debt without an exchange, which works for an undisturbed light debt
     /// on the thread that owns the node. After `false`, the caller must [`end`](Self::end) it.
     #[inline(always)]
-    pub(crate) fn leave(&self) -> bool {
+    fn leave(&self) -> bool {
         // The slot stays taken meanwhile: its owner may be another thread, and would reuse it.
         if !fence::LIGHT || self.step_lightly(HELD) != local::here().calm() {
             off_the_light_path();

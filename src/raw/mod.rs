@@ -12,6 +12,7 @@
 //! | File | Job |
 //! |---|---|
 //! | `word`, `slot` | The cell's word; a slot's states |
+//! | `share` | One reference for many guards, once the slots are full |
 //! | `heat` | When values turn hot, and how long threads cool down. Only hints. |
 //! | `node`, `roster`, `registry`, `local` | A thread's slots, which nodes writers visit, and who owns one |
 //! | `reserve`, `parked`, `orphans` | Slots for signal handlers, and what handlers and forks leave in slots |
@@ -25,8 +26,7 @@
 //! DESIGN.md argues each. Comments cite them by number.
 //!
 //! 1. **Ownership.** A cell owns one counted reference to the pointer in its word. The writer that
-//!    removes the pointer inherits it, and keeps it until its walk is over. A walk that unwinds
-//!    keeps it for ever.
+//!    removes the pointer inherits it, and keeps it until its walk is over. A walk runs no user code.
 //! 2. **Cover.** Once a debt is confirmed, the writer that removes its pointer from its cell finds
 //!    it paid, pays it, or finds it ended. In the last case the end happens before the walk's.
 //! 3. **One payment.** A debt is paid by at most one compare-and-swap on the ledger, and that
@@ -42,6 +42,10 @@
 //!    the cell's reader mask.
 //! 8. **Fresh tickets.** A slot reuses a ticket only when no writer can still hold the old one.
 //! 9. **Immortal slots.** Nodes and the reserve are never freed or moved.
+//! 10. **Shares.** A share with guards owns a reference to its pointer. Only the node's owner opens
+//!     one or adds a guard, so one that it finds open has been open since before it read the word.
+//! 11. **One meaning.** Equal words count the same thing, in all cells of both banks. Each word lies
+//!     after the first byte of the block that it keeps alive, and no further than its end.
 
 mod fenced;
 mod heat;
@@ -61,12 +65,13 @@ mod recall;
 pub(crate) mod registry;
 pub(crate) mod reserve;
 mod roster;
+mod share;
 mod slot;
 mod word;
 
 use core::ptr::NonNull;
 
-pub(crate) use loan::Loan;
+pub(crate) use loan::{Cover, Loan};
 pub(crate) use node::Bank;
 pub(crate) use parked::Parked;
 pub(crate) use pay::{Recalled, Unpaid};
@@ -91,14 +96,15 @@ pub(crate) enum Context {
     SignalHandler,
 }
 
-/// How to count references to the pointers of one cell. Debts are paid by address, so live pointers
-/// that count different things must differ, across all cells of both banks.
+/// How to count references to the pointers of one cell, which must keep invariant 11.
 ///
-/// Those of a cell that a signal handler swaps must be safe there. Those of another crate's pointer
-/// may use any cell, and may unwind.
+/// Neither function may run user code or unwind. Those of a cell that a signal handler swaps must be
+/// safe there.
 pub(crate) struct Counter {
     /// Adds a reference to a live pointer.
     pub(crate) add: unsafe fn(NonNull<()>),
     /// Removes a reference that is not the last.
     pub(crate) undo: unsafe fn(NonNull<()>),
+    /// Whether a load that has to count opens a share with that reference, for the guards to come.
+    pub(crate) opens_shares: bool,
 }

@@ -3,6 +3,7 @@
 use core::ptr;
 
 use super::heat::Pace;
+use super::share::Shares;
 use super::slot::{CALM, FREE, PAID, Slot, VOID, is_quiet};
 use super::word::TAG;
 use crate::sys::{AtomicU32, Ordering::*, array_of, copies};
@@ -80,7 +81,7 @@ impl Bank {
 }
 
 /// Aligned so that no two threads' slots share a cache line, and its address has a byte for
-/// `CALM`. All that a cold load of a cell touches is in the last line.
+/// `CALM`. All that a cold load of a cell touches is in one line, after the other slots.
 #[repr(C, align(256))]
 pub(crate) struct Node {
     slots: [Slot; SLOTS],
@@ -88,10 +89,11 @@ pub(crate) struct Node {
     pub(super) stamp: usize,
     pub(super) notices: AtomicU32,
     pub(super) pace: Pace,
+    pub(super) shares: Shares,
 }
 
 #[cfg(not(debt_rcu_loom))]
-const _: () = assert!(size_of::<Node>() <= 512);
+const _: () = assert!(size_of::<Node>() <= 768);
 
 impl Node {
     pub(super) fn new(position: u32) -> Self {
@@ -99,6 +101,7 @@ impl Node {
             stamp: (1 << position) | copies::mark(),
             notices: AtomicU32::new((1 << List::COUNT) - 1),
             pace: Pace::new(position),
+            shares: Shares::new(),
             slots: array_of![Slot::new(FREE); SLOTS],
         }
     }

@@ -166,7 +166,11 @@ pub(super) fn attend_to_notices(node: &Node, bank: Bank) {
 
 /// Ends the owner's cool-down by making its first free slot calm, unless hot writes are going on.
 pub(super) fn warm_up(node: &'static Node, bank: Bank) -> Option<&'static Slot> {
-    let slot = node.first_free_slot(bank)?;
+    let Some(slot) = node.first_free_slot(bank) else {
+        // Until the next try, its loads go straight to a share.
+        node.pace.cool_down(bank as usize);
+        return None;
+    };
     let notices = node.take_notices(bank.stirred() | bank.forced());
     if notices == 0 && fence::may_turn_hot() && calm(node, slot, bank) {
         local::here().favour(bank, slot);

@@ -27,8 +27,6 @@ struct Segment {
     /// The nodes that a thread or a [`Lease`] has.
     owned: AtomicUsize,
     nodes: [AtomicPtr<Node>; NODES],
-    /// Without it a segment and its nodes fill whole pages, and all segments share a cache set.
-    stagger: [u8; 64],
 }
 
 global! {
@@ -53,7 +51,6 @@ impl Segment {
                 rosters: array_of![Roster::new(); List::COUNT],
                 nodes: array_of![AtomicPtr::new(ptr::null_mut()); NODES],
                 next: AtomicPtr::new(ptr::null_mut()),
-                stagger: [0; 64],
             }
         }
     }

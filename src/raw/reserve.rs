@@ -14,7 +14,7 @@ use core::{iter, ptr};
 use super::Context;
 use super::registry::append;
 use super::slot::{FREE, HELD, Slot};
-use crate::sys::{self, AtomicPtr, AtomicUsize, Ordering::*, array_of, const_fn, global};
+use crate::sys::{AtomicPtr, AtomicUsize, Ordering::*, array_of, const_fn, global};
 
 /// The reserve's bit in a cell's reader mask.
 pub(super) const GROUP: usize = 1 << (usize::BITS - 1);
@@ -114,7 +114,7 @@ pub(super) fn spend(slot: &'static Slot, context: Context, pay: impl FnOnce() ->
         RESERVE.spent_in_handlers.fetch_add(1, Relaxed);
         part.fetch_add(1, Relaxed);
     }
-    if !sys::on_unwind(pay, || recover(slot)) {
+    if !pay() {
         // If another writer has just paid the slot, the limit may miss it, which does no harm.
         recover(slot);
     }

@@ -9,7 +9,6 @@
 //! | `os` | The heavy barrier, sleeping and waking: `linux`, or else `portable` |
 //! | `memory` | Blocks that are never freed |
 //! | `threads` | Starting the crate's own threads |
-//! | `bits` | Reading a value as a number |
 //! | `fork` | Keeping data whole across a `fork` |
 //! | `copies` | Telling this copy of the crate from others in the process |
 //! | `handler_swaps` | Whether the program has a signal-safe swap |
@@ -40,7 +39,6 @@ pub(crate) mod os;
 #[path = "portable/mod.rs"]
 pub(crate) mod os;
 
-mod bits;
 pub(crate) mod copies;
 pub(crate) mod fork;
 #[cfg(feature = "std")]
@@ -49,9 +47,6 @@ mod memory;
 #[cfg(feature = "std")]
 mod threads;
 
-pub(crate) use bits::{READS_BITS, bits_of};
-/// An atomic that no checker sees, for a table that orders nothing.
-pub(crate) use core::sync::atomic::AtomicUsize as UntracedUsize;
 pub(crate) use core::sync::atomic::Ordering;
 #[cfg(not(feature = "std"))]
 pub(crate) use memory::Turn;
@@ -75,24 +70,6 @@ pub(crate) const LOCALS_LAST: bool = cfg!(any(
 /// Whether std can tell the time and sleep. Where it can't, a wait with a limit only checks.
 #[cfg(feature = "std")]
 pub(crate) const HAS_CLOCK: bool = !cfg!(all(target_family = "wasm", target_os = "unknown"));
-
-/// Runs `work`, and then `rescue` only if that unwinds.
-#[inline(always)]
-pub(crate) fn on_unwind<R>(work: impl FnOnce() -> R, rescue: impl FnMut()) -> R {
-    struct Rescue<F: FnMut()>(F);
-
-    impl<F: FnMut()> Drop for Rescue<F> {
-        #[inline(always)]
-        fn drop(&mut self) {
-            (self.0)();
-        }
-    }
-
-    let rescue = Rescue(rescue);
-    let result = work();
-    core::mem::forget(rescue);
-    result
-}
 
 /// Whether a `SeqCst` read-modify-write that changes memory is a full fence. On x86 it is a locked
 /// instruction. Checkers get the real fence.

@@ -46,14 +46,14 @@ fn the_last_of_any_number_of_guards_drops_the_value() {
 }
 
 #[test]
-fn a_swap_pays_each_open_guard_one_reference() {
+fn a_swap_pays_each_open_guard_at_most_one_reference() {
     for temperature in TEMPERATURES {
         let cell = RcuCell::from_pointee(0);
         temperature.apply(&cell);
         let mut guards: Vec<_> = (0..25).map(|_| cell.load()).collect();
         let old = cell.swap(Arc::new(1));
         while !guards.is_empty() {
-            assert_eq!(Arc::strong_count(&old), 1 + guards.len());
+            assert!((2..=1 + guards.len()).contains(&Arc::strong_count(&old)));
             guards.pop();
         }
         assert_eq!(Arc::try_unwrap(old), Ok(0));

@@ -15,8 +15,8 @@ fn a_cell_takes_at_most_three_words() {
 }
 
 #[test]
-fn a_node_takes_at_most_512_bytes() {
-    assert!((1..=512).contains(&pool::stats().node_bytes));
+fn a_node_takes_at_most_768_bytes() {
+    assert!((1..=768).contains(&pool::stats().node_bytes));
 }
 
 /// Without `std` a thread keeps no node, so any load may be the one that has to make one.

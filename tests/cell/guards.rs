@@ -18,7 +18,7 @@ fn ten_thousand_guards_of_one_value() {
         temperature.apply(&cell);
         let guards: Vec<_> = (0..count).map(|_| cell.load()).collect();
         let old = cell.swap(Arc::new(6));
-        assert_eq!(Arc::strong_count(&old), count + 1);
+        assert!((2..=count + 1).contains(&Arc::strong_count(&old)));
         assert!(guards.into_iter().all(|guard| **guard == 5));
         assert_eq!(Arc::strong_count(&old), 1);
     }

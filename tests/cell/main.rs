@@ -16,6 +16,8 @@ mod leaky;
 mod parts;
 mod pointers;
 mod races;
+#[cfg(feature = "std")]
+mod shares;
 mod thread_exit;
 #[cfg(feature = "std")]
 mod turns;

@@ -29,10 +29,10 @@ fn a_cell_is_larger() {
 }
 
 #[test]
-fn a_weak_cell_shares_its_count_with_its_caches() {
+fn a_pointer_in_an_envelope_shares_its_count_with_its_caches() {
     let (first, second) = (Arc::new(1), Arc::new(2));
-    let theirs = arc_swap::ArcSwapWeak::new(Arc::downgrade(&first));
-    let ours = compat::ArcSwapWeak::new(Arc::downgrade(&second));
+    let theirs = arc_swap::ArcSwapAny::<_>::new(Some(Arc::downgrade(&first)));
+    let ours = compat::ArcSwapAny::<_>::new(Some(Arc::downgrade(&second)));
     let _caches = (arc_swap::Cache::new(&theirs), compat::Cache::new(&ours));
     assert_eq!((Arc::weak_count(&first), Arc::weak_count(&second)), (2, 1));
 }

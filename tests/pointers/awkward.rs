@@ -98,20 +98,18 @@ fn a_pointers_code_may_use_cells() {
     assert!(OTHER.load().is_some());
 }
 
-/// Without `std`, other tests' guards can fill the slots, and then a load clones.
-#[cfg(feature = "std")]
 #[test]
 fn a_load_runs_none_of_a_pointers_code() {
     for temperature in TEMPERATURES {
         let cell = RcuCellAny::new(Shifted::<_, 0>(Arc::new(1)));
         temperature.apply(&cell);
-        assert_eq!(hooked(|| panic!("it ran"), || *cell.load().0), 1);
+        let guards = hooked(|| panic!("it ran"), || [(); 30].map(|()| cell.load()));
+        assert!(guards.iter().all(|guard| *guard.0 == 1));
     }
 }
 
-#[cfg(feature = "std")]
 #[test]
-fn nor_does_a_payment_on_an_envelope() {
+fn nor_does_a_payment() {
     for temperature in TEMPERATURES {
         let cell = RcuCellAny::new(Shifted::<_, FAR>(Arc::new(1)));
         temperature.apply(&cell);
@@ -158,19 +156,13 @@ fn a_panic_in_a_pointers_code_leaves_the_cell_usable() {
 }
 
 #[test]
-fn a_panic_in_an_enveloped_pointers_code_strands_no_waiter_and_leaks_no_value() {
-    panic_at_each_point::<FAR>(|counts| counts == [1, 1]);
-}
-
-/// A writer that can't pay every guard must keep the old value.
-#[test]
-fn a_panic_in_a_packed_pointers_code_strands_no_waiter_but_is_leaky() {
-    panic_at_each_point::<1>(|[old, new]| old >= 1 && new == 1);
+fn a_panic_in_a_pointers_code_strands_no_waiter_and_leaks_no_value() {
+    panic_at_each_point::<1>();
+    panic_at_each_point::<FAR>();
 }
 
 /// Has the pointer's code panic at each point of each call in turn, with slots free and without.
-/// `accept` gets the final counts of the old value and the new.
-fn panic_at_each_point<const BY: usize>(accept: fn([usize; 2]) -> bool) {
+fn panic_at_each_point<const BY: usize>() {
     type Call<const BY: usize> = fn(&RcuCellAny<Shifted<u8, BY>>, Shifted<u8, BY>);
 
     struct Woken(AtomicBool);
@@ -208,9 +200,8 @@ fn panic_at_each_point<const BY: usize>(accept: fn([usize; 2]) -> bool) {
             drop(cache);
             drop(cell);
             let counts = [&old, &new].map(Arc::strong_count);
-            assert!(accept(counts), "{counts:?} at {fuse}");
+            assert_eq!(counts, [1, 1], "at {fuse}");
             if outcome.is_ok() {
-                assert_eq!(counts, [1, 1]);
                 break;
             }
         }
@@ -304,7 +295,7 @@ fn racing_updates_lose_nothing() {
 
 /// Guards that copied the spare would each spend it.
 #[test]
-fn a_trial_clone_leaves_nothing_in_the_stored_pointer() {
+fn the_stored_pointer_has_no_spare_count() {
     /// Its clone takes two counts, and keeps one for the next. The low bit says that it has one.
     struct Thrifty(std::cell::Cell<*const u64>);
 

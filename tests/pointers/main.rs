@@ -8,9 +8,11 @@ mod support;
 #[cfg(feature = "std")]
 mod allocator;
 mod awkward;
+mod clones;
 mod empties;
 mod first;
-mod packed;
+mod prefixes;
 mod shifted;
+mod words;
 
 use debt_rcu::{Pointer, RcuCellAny as Holder};

@@ -33,7 +33,7 @@ fn run_hook() {
     }
 }
 
-/// A shift that is too long for a packed word, so that the pointer goes in an envelope.
+/// A shift that takes the raw pointer out of its block.
 pub const FAR: usize = 257;
 
 /// An `Arc` whose raw pointer lies `BY` bytes after the value's start.

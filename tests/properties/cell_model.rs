@@ -2,14 +2,18 @@
 //!
 //! 1. Each write puts a new *word* in its cell. A cell and a cache each own a reference to a word.
 //! 2. A guard takes one of the thread's 10 slots, and keeps it until it is dropped. It starts with
-//!    a *debt* on the word, which is not a reference. Without a free slot it is a plain pointer.
+//!    a *debt* on the word, which is not a reference. Without a free slot, see 7.
 //! 3. When a word leaves its cell, each debt on it becomes a reference.
 //! 4. A signal-safe guard is the same, but its slot is from the reserve. Dropping it leaves a
 //!    reference *parked* until its cell's next ordinary write, or drop.
-//! 5. A thin `Arc` is its own word, so each reference to the word counts on the value. Other
+//! 5. A thin `Arc` or `Weak` is its own word, so each reference to the word counts on the value. Other
 //!    pointers are in an envelope, which counts once for as long as it has any reference.
 //! 6. A thin `Arc` in two cells is the same word in both, so a write to one *may* pay the debts of
-//!    the other. This is the only case in which the model gives a range.
+//!    the other.
+//! 7. Once the slots are full, guards may *share* a reference, and until those are all dropped a new
+//!    one may do so too. Each has one reference at most, and those of a removed word have one at least.
+//!
+//! Only 6 and 7 give a range.
 
 use std::collections::BTreeSet;
 use std::ops::RangeInclusive;
@@ -28,6 +32,7 @@ pub enum Stake {
     Debt(Word),
     MaybePaid(Word),
     Reference(Word),
+    MaybeShared { word: Word, is_removed: bool },
     Pointer(Option<usize>),
 }
 
@@ -35,6 +40,7 @@ impl Stake {
     pub fn value(self) -> Option<usize> {
         match self {
             Stake::Debt(word) | Stake::MaybePaid(word) | Stake::Reference(word) => word.value,
+            Stake::MaybeShared { word, .. } => word.value,
             Stake::Pointer(value) => value,
         }
     }
@@ -43,7 +49,14 @@ impl Stake {
         !matches!(self, Stake::Pointer(_))
     }
 
+    pub fn may_be_shared(self) -> bool {
+        matches!(self, Stake::MaybeShared { .. })
+    }
+
     pub fn on_removal(&mut self, removed: Word, enveloped: bool) {
+        if let Stake::MaybeShared { word, is_removed } = self {
+            *is_removed |= *word == removed;
+        }
         if let Stake::Debt(word) | Stake::MaybePaid(word) = *self {
             if word == removed {
                 *self = Stake::Reference(word);
@@ -57,14 +70,20 @@ impl Stake {
 /// How many counts on `value` these stakes add up to.
 pub fn count(stakes: &[Stake], value: usize, enveloped: bool) -> RangeInclusive<usize> {
     let (mut certain, mut possible, mut envelopes) = (0, 0, BTreeSet::new());
+    let mut shared = 0;
     for &stake in stakes.iter().filter(|stake| stake.value() == Some(value)) {
         match stake {
             Stake::Debt(_) => {}
             Stake::MaybePaid(_) => possible += 1,
             Stake::Reference(word) if enveloped => _ = envelopes.insert(word),
+            Stake::MaybeShared { word, .. } if enveloped => _ = envelopes.insert(word),
+            Stake::MaybeShared { is_removed, .. } => {
+                possible += 1;
+                shared |= usize::from(is_removed);
+            }
             Stake::Reference(_) | Stake::Pointer(_) => certain += 1,
         }
     }
     certain += envelopes.len();
-    certain..=certain + possible
+    certain + shared..=certain + possible
 }

@@ -100,8 +100,11 @@ impl<P: Kind> World<P> {
     fn keep_loaded(&mut self, guard: Guard<P>, word: Word) {
         let taken = self.guards.iter().filter(|(_, stake)| stake.has_slot());
         let is_null = word.value.is_none() && !P::ENVELOPED;
-        let stake = if is_null || taken.count() == SLOTS {
+        let stake = if is_null {
             Stake::Pointer(word.value)
+        } else if taken.count() == SLOTS || self.guards.iter().any(|it| it.1.may_be_shared()) {
+            let is_removed = false;
+            Stake::MaybeShared { word, is_removed }
         } else {
             Stake::Debt(word)
         };
@@ -228,7 +231,8 @@ impl<P: Kind> World<P> {
                 (strong, weak)
             };
             let expected = count(&stakes, **value, P::ENVELOPED);
-            assert!(self.shared || expected.start() == expected.end());
+            let is_exact = !self.shared && !stakes.iter().any(|stake| stake.may_be_shared());
+            assert!(!is_exact || expected.start() == expected.end());
             assert!(
                 expected.contains(&counted) && other == 0,
                 "value {value} has {strong} strong and {weak} weak counts, not {expected:?}"
@@ -301,7 +305,8 @@ fn wide_arcs_have_exact_counts_even_in_two_cells() {
 }
 
 #[test]
-fn weaks_have_exact_counts_even_in_two_cells() {
+fn weaks_have_exact_counts() {
+    agrees_with_model::<Weak<usize>>(false);
     agrees_with_model::<Weak<usize>>(true);
 }
 

@@ -75,7 +75,7 @@ impl Kind for Wide {
 }
 
 impl Kind for Weak<usize> {
-    const ENVELOPED: bool = true;
+    const ENVELOPED: bool = false;
     const WEAK: bool = true;
     const NOTHING: Option<Self> = Some(Weak::new());
 

@@ -1,10 +1,14 @@
 //! The global allocator of the tests. It counts calls, can forbid or observe them, and can reuse
 //! addresses or pack blocks tightly.
+//!
+//! With `DEBT_RCU_NO_GAPS` set, it packs every small block, as jemalloc and mimalloc do. The headers
+//! of the system's allocator would hide a word that equals its neighbour's.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::io::Write;
 use std::ptr;
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering::*};
 
 /// What the process prints before it aborts on a forbidden call.
@@ -21,7 +25,9 @@ thread_local! {
     static OBSERVER: Cell<Option<fn()>> = const { Cell::new(None) };
 }
 
-static mut ARENA: [usize; 1024] = [0; 1024];
+/// Only the part in use takes memory.
+const ARENA_WORDS: usize = super::scaled(1 << 25, 1 << 10);
+static mut ARENA: [usize; ARENA_WORDS] = [0; ARENA_WORDS];
 static ARENA_USED: AtomicUsize = AtomicUsize::new(0);
 
 static LIVE_BYTES: AtomicUsize = AtomicUsize::new(0);
@@ -44,11 +50,14 @@ unsafe impl GlobalAlloc for Watched {
         if let Some(observe) = OBSERVER.get() {
             observe();
         }
-        if PACKING.get() && layout.align() == align_of::<usize>() {
-            let start = ARENA_USED.fetch_add(layout.pad_to_align().size(), Relaxed);
-            let fits = start + layout.size() <= arena().end.addr() - arena().start.addr();
-            let block = arena().start.wrapping_add(start);
-            return if fits { block } else { ptr::null_mut() };
+        if layout.align() == align_of::<usize>() && (PACKING.get() || packs_all(layout)) {
+            let size = layout.pad_to_align().size();
+            let take = |used: usize| Some(used + size).filter(|&end| end <= arena_bytes());
+            match ARENA_USED.fetch_update(Relaxed, Relaxed, take) {
+                Ok(start) => return arena().start.wrapping_add(start),
+                Err(_) if PACKING.get() => return ptr::null_mut(),
+                Err(_) => {}
+            }
         }
         if is_reused(layout) {
             let block = JUST_FREED.swap(ptr::null_mut(), AcqRel);
@@ -76,6 +85,17 @@ unsafe impl GlobalAlloc for Watched {
 fn arena() -> std::ops::Range<*mut u8> {
     let arena = &raw mut ARENA;
     arena.cast()..arena.wrapping_add(1).cast()
+}
+
+fn arena_bytes() -> usize {
+    ARENA_WORDS * size_of::<usize>()
+}
+
+fn packs_all(layout: Layout) -> bool {
+    static IS_SET: OnceLock<bool> = OnceLock::new();
+    // SAFETY: the name ends in a zero. Unlike std's call, this one doesn't allocate.
+    let is_set = || !unsafe { libc::getenv(c"DEBT_RCU_NO_GAPS".as_ptr()) }.is_null();
+    !cfg!(miri) && layout.size() <= 128 && *IS_SET.get_or_init(is_set)
 }
 
 fn is_reused(layout: Layout) -> bool {

@@ -5,7 +5,7 @@ use alloc::sync::{self, Arc};
 use core::pin::Pin;
 use core::{fmt, ptr};
 
-use debt_rcu::__for_patch::{Form, form};
+use debt_rcu::__for_patch::{Form, form, offset};
 use debt_rcu::Pointer;
 
 /// A counted pointer to a sized value.
@@ -21,7 +21,7 @@ pub unsafe trait RefCnt: Clone {
 
     /// Only this crate can make another.
     #[doc(hidden)]
-    const __KIND: Kind<Self> = Kind::OTHER;
+    const __OFFSET: Offset = Offset(None);
 
     fn into_ptr(me: Self) -> *mut Self::Base;
 
@@ -41,31 +41,17 @@ pub unsafe trait RefCnt: Clone {
     }
 }
 
-/// The arguments of [`form`].
-pub struct Kind<T> {
-    is_arc: bool,
-    is_none: Option<fn(&Adapted<T>) -> bool>,
-}
-
-impl<T> Kind<T> {
-    const OTHER: Self = Self {
-        is_arc: false,
-        is_none: None,
-    };
-    const ARC: Self = Self {
-        is_arc: true,
-        is_none: None,
-    };
-}
+/// The argument of [`form`].
+pub struct Offset(Option<usize>);
 
 macro_rules! forward_to_pointer {
-    ($($pointer:ty: $kind:ident),*) => {$(
+    ($($pointer:ty),*) => {$(
         // SAFETY: these are its methods as a `Pointer`.
         unsafe impl<T> RefCnt for $pointer {
             type Base = T;
 
             const TAG: usize = <Self as Pointer>::TAG;
-            const __KIND: Kind<Self> = Kind::$kind;
+            const __OFFSET: Offset = Offset(offset::<Self>());
 
             #[inline]
             fn into_ptr(me: Self) -> *mut T {
@@ -86,20 +72,14 @@ macro_rules! forward_to_pointer {
     )*};
 }
 
-forward_to_pointer!(
-    Arc<T>: ARC, Pin<Arc<T>>: ARC, sync::Weak<T>: OTHER,
-    Rc<T>: OTHER, Pin<Rc<T>>: OTHER, rc::Weak<T>: OTHER
-);
+forward_to_pointer!(Arc<T>, Pin<Arc<T>>, sync::Weak<T>, Rc<T>, Pin<Rc<T>>, rc::Weak<T>);
 
 // SAFETY: as for `T`, with null for `None`. A `T` that is null itself is dropped, and counts as that.
 unsafe impl<T: RefCnt> RefCnt for Option<T> {
     type Base = T::Base;
 
     const TAG: usize = T::TAG;
-    const __KIND: Kind<Self> = Kind {
-        is_arc: T::__KIND.is_arc,
-        is_none: Some(|option| option.0.is_none()),
-    };
+    const __OFFSET: Offset = T::__OFFSET;
 
     #[inline]
     fn into_ptr(me: Self) -> *mut T::Base {
@@ -127,8 +107,8 @@ pub(super) struct Adapted<T>(pub(super) T);
 unsafe impl<T: RefCnt> Pointer for Adapted<T> {
     type Base = T::Base;
 
-    // SAFETY: only the implementations above have a kind but `OTHER`, and each tells the truth.
-    const __FORM: Form<Self> = unsafe { form(T::__KIND.is_arc, T::__KIND.is_none) };
+    // SAFETY: only the implementations above have an offset, and each tells the truth.
+    const __FORM: Form<Self> = unsafe { form(T::__OFFSET.0) };
 
     #[inline]
     fn into_ptr(me: Self) -> *mut T::Base {

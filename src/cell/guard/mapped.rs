@@ -109,18 +109,18 @@ impl<T: ?Sized, S> Guard<Option<Arc<T>>, S> {
 }
 
 impl<P: Pointer, S> Guard<P, S> {
-    /// Hands the debt of `old`, or else its count, to a guard of `value`.
+    /// Hands the cover of `old` to a guard of `value`.
     ///
     /// # Safety
     ///
     /// `value` must have been moved out of `old`, and have the same word.
     #[inline(always)]
     unsafe fn with_value<Q: Pointer, R>(old: Guard<Q, R>, value: P) -> Self {
-        let slot = old.slot;
+        let cover = old.cover;
         mem::forget(old);
         Self {
             value: ManuallyDrop::new(value),
-            slot,
+            cover,
             strategy: PhantomData,
         }
     }

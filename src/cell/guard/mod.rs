@@ -6,19 +6,18 @@ use core::fmt;
 use core::marker::PhantomData;
 use core::mem::ManuallyDrop;
 use core::ops::Deref;
-use core::ptr::NonNull;
 
 use super::Pointer;
 use super::strategy::{Choice, DefaultStrategy};
-use crate::raw::{Loan, Slot};
+use crate::raw::{Cover, Loan};
 
 pub use mapped::MappedGuard;
 
 /// A pointer loaded from a cell. It derefs to the pointer, and keeps the pointee alive.
 ///
 /// A guard borrows nothing: it may outlive its cell and its thread, and be sent to another thread.
-/// A thread's first 10 open guards cost no reference count. Further ones are counted, and take
-/// about as long as [`load_full`](crate::RcuCellAny::load_full).
+/// A thread's first 10 open guards cost no reference count. Further ones share one count for each
+/// value, so it can hold thousands, as across `.await`, without contending with other threads.
 ///
 /// ```
 /// use debt_rcu::RcuCell;
@@ -30,9 +29,10 @@ pub use mapped::MappedGuard;
 /// assert_eq!(guard.as_str(), "old");
 /// ```
 pub struct Guard<P: Pointer, S = DefaultStrategy> {
-    /// Without a `slot`, this is an ordinary pointer that the guard owns.
+    /// An uncounted copy of the pointer in the word that was loaded. With `Cover::NONE`, it is an
+    /// ordinary pointer that the guard owns.
     value: ManuallyDrop<P>,
-    slot: Option<&'static Slot>,
+    cover: Cover,
     strategy: PhantomData<fn() -> S>,
 }
 
@@ -42,16 +42,10 @@ impl<P: Pointer, S> Guard<P, S> {
     /// The loan must be open, and from a cell of `P`. The guard takes it over.
     #[inline(always)]
     pub(super) unsafe fn from_loan(loan: Loan) -> Self {
-        // SAFETY: the debt keeps the word alive (invariant 2), or else the loan is a reference.
-        let value = unsafe {
-            match loan.slot {
-                Some(_) => P::view(loan.pointer),
-                None => ManuallyDrop::new(P::from_word_as_reader(loan.pointer)),
-            }
-        };
         Self {
-            value,
-            slot: loan.slot,
+            // SAFETY: the word is null, or its cover keeps it alive (invariants 2 and 10).
+            value: unsafe { P::view(loan.pointer) },
+            cover: loan.cover,
             strategy: PhantomData,
         }
     }
@@ -61,12 +55,15 @@ impl<P: Pointer, S> Guard<P, S> {
     /// This is not a method, so that it can't hide one of the pointee's.
     #[inline]
     pub fn into_inner(guard: Self) -> P {
-        if guard.slot.is_some() {
-            return P::clone(&guard);
+        if guard.cover == Cover::NONE || (guard.cover.is_count() && P::__FORM.is_direct()) {
+            let mut guard = ManuallyDrop::new(guard);
+            // SAFETY: the guard owns its value, or a count that is that value's, and is not dropped.
+            return unsafe { ManuallyDrop::take(&mut guard.value) };
         }
-        let mut guard = ManuallyDrop::new(guard);
-        // SAFETY: without a slot the guard owns its value, and it is not dropped.
-        unsafe { ManuallyDrop::take(&mut guard.value) }
+        let pointer = P::clone(&guard);
+        // Explicit: a panic in an implicit drop would leak the return value.
+        drop(guard);
+        pointer
     }
 
     /// Wraps an ordinary pointer, for code that returns either that or a loaded one.
@@ -74,13 +71,9 @@ impl<P: Pointer, S> Guard<P, S> {
     where
         (): Choice<S>,
     {
-        Self::owning(pointer)
-    }
-
-    pub(super) fn owning(pointer: P) -> Self {
         Self {
             value: ManuallyDrop::new(pointer),
-            slot: None,
+            cover: Cover::NONE,
             strategy: PhantomData,
         }
     }
@@ -100,15 +93,10 @@ impl<P: Pointer, S> Drop for Guard<P, S> {
     fn drop(&mut self) {
         // SAFETY: this is the guard's last use. Reading both fields first, and passing them on by
         // value, lets the compiler keep a guard in registers even where a panic would drop it.
-        let (value, slot) = (unsafe { core::ptr::read(&self.value) }, self.slot);
-        let Some(slot) = slot else {
-            // In line, so that `None` costs no call.
-            return drop(ManuallyDrop::into_inner(value));
-        };
-        if !slot.leave() {
-            if let Some(payment) = slot.end() {
-                // SAFETY: the payment is this guard's (invariant 3), on the word that it borrowed.
-                unsafe { release_payment::<P>(payment) };
+        unsafe {
+            let (value, cover) = (core::ptr::read(&self.value), self.cover);
+            if !cover.leave() {
+                end_slowly(value, cover);
             }
         }
     }
@@ -116,12 +104,15 @@ impl<P: Pointer, S> Drop for Guard<P, S> {
 
 /// # Safety
 ///
-/// The caller gives up a reference to a word of `P`.
-#[cold]
+/// These must be the fields of a guard that is being dropped.
 #[inline(never)]
-unsafe fn release_payment<P: Pointer>(payment: NonNull<()>) {
-    // SAFETY: the caller's promise.
-    unsafe { P::release(payment) };
+unsafe fn end_slowly<P: Pointer>(value: ManuallyDrop<P>, cover: Cover) {
+    if cover == Cover::NONE {
+        return drop(ManuallyDrop::into_inner(value));
+    }
+    // SAFETY: the loan is the guard's, and so is a payment (invariant 3), the reference of a share
+    // that it closes (invariant 10), or its own count.
+    unsafe { cover.end().inspect(|&reference| P::release(reference)) };
 }
 
 impl<P: Pointer, S> From<P> for Guard<P, S>

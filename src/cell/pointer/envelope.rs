@@ -1,4 +1,4 @@
-//! An envelope: a counted box round one pointer, whose address serves as the pointer's word.
+//! An envelope: a counted box round one pointer, for a pointer that can't be its own word.
 //!
 //! Whoever gives up the last reference drops the pointer. If that is a reader and the pointee may
 //! live on, it must not call the allocator: the writer may be keeping the value to spare it just
@@ -11,13 +11,12 @@
 use alloc::alloc::{Layout, dealloc};
 use alloc::boxed::Box;
 use core::mem::{ManuallyDrop, MaybeUninit};
-use core::ptr::NonNull;
+use core::ptr::{self, NonNull};
 
 use super::Pointer;
-use crate::cell::held::Held;
-use crate::raw::ALIGN;
-use crate::sys::{AtomicUsize, Ordering::*, UnsafeCell, global};
-use crate::wait::stack::{Link, Linked, Stack};
+use crate::cell::Guard;
+use crate::raw::{ALIGN, Loan};
+use crate::sys::{AtomicPtr, AtomicUsize, Ordering::*, UnsafeCell, global};
 
 #[repr(C)]
 struct Envelope<P> {
@@ -29,29 +28,26 @@ struct Envelope<P> {
 /// All that it takes to free an envelope whose type is forgotten.
 struct Header {
     count: AtomicUsize,
-    /// The next in the list of empty envelopes.
-    next: UnsafeCell<Link<Header>>,
+    /// The next in the ring of empty envelopes.
+    next: UnsafeCell<*mut Header>,
     size: u32,
     align: u32,
 }
 
-impl Linked for Header {
-    unsafe fn set_link(entry: NonNull<Self>, link: Link<Self>) {
-        // SAFETY: the caller's promise.
-        unsafe { entry.as_ref().next.with_mut(|next| *next = link) };
-    }
-
-    unsafe fn link(entry: NonNull<Self>) -> Link<Self> {
-        // SAFETY: the caller's promise.
-        unsafe { entry.as_ref().next.with_mut(|next| *next) }
-    }
-}
-
-/// The envelopes that readers have emptied.
-struct Empties(Stack<Header>);
+/// The envelopes that readers have emptied: null, or any one of a ring.
+///
+/// Whoever changes the ring first takes all of it, and no pointer is compared but with null. So an
+/// address that is reused can't leave a stale link, as it could in a stack.
+struct Empties(AtomicPtr<Header>);
 
 global! {
-    static EMPTIES: Empties = Empties(Stack::new());
+    static EMPTIES: Empties = Empties(AtomicPtr::new(ptr::null_mut()));
+}
+
+/// The word lies inside the block, since its first byte may be the end of another (invariant 11).
+#[inline(always)]
+fn header_of(word: NonNull<()>) -> *mut Header {
+    word.as_ptr().wrapping_byte_sub(ALIGN).cast()
 }
 
 /// Puts `pointer` in a new envelope, and returns a word that has its one reference.
@@ -61,17 +57,19 @@ pub(super) fn seal<P>(pointer: P) -> NonNull<()> {
     EMPTIES.free_all();
     let header = Header {
         count: AtomicUsize::new(1),
-        next: UnsafeCell::new(None),
+        next: UnsafeCell::new(ptr::null_mut()),
         size: size_of::<Envelope<P>>() as u32,
         align: align_of::<Envelope<P>>() as u32,
     };
-    NonNull::from(Box::leak(Box::new(Envelope { header, pointer }))).cast()
+    let block = NonNull::from(Box::leak(Box::new(Envelope { header, pointer })));
+    // SAFETY: the header is longer than that.
+    unsafe { block.byte_add(ALIGN) }.cast()
 }
 
 /// A bitwise copy of the pointer.
 #[inline(always)]
 pub(super) unsafe fn peek<P>(word: NonNull<()>) -> ManuallyDrop<P> {
-    let envelope = word.cast::<Envelope<P>>().as_ptr();
+    let envelope = header_of(word).cast::<Envelope<P>>();
     // SAFETY: the caller's promise, and nothing writes to this field.
     ManuallyDrop::new(unsafe { (&raw const (*envelope).pointer).read() })
 }
@@ -79,7 +77,7 @@ pub(super) unsafe fn peek<P>(word: NonNull<()>) -> ManuallyDrop<P> {
 #[inline]
 unsafe fn count<'a>(word: NonNull<()>) -> &'a AtomicUsize {
     // SAFETY: the caller's promise, and the header comes first.
-    unsafe { &(*word.cast::<Header>().as_ptr()).count }
+    unsafe { &(*header_of(word)).count }
 }
 
 /// Adds a reference.
@@ -116,7 +114,7 @@ unsafe fn release<P>(word: NonNull<()>) -> Option<MaybeUninit<P>> {
         }
         // Acquires the other holders' use from the line above.
         count(word).load(Acquire);
-        let envelope = word.cast::<Envelope<MaybeUninit<P>>>().as_ptr();
+        let envelope = header_of(word).cast::<Envelope<MaybeUninit<P>>>();
         Some((&raw const (*envelope).pointer).read())
     }
 }
@@ -128,9 +126,9 @@ pub(super) unsafe fn release_as_reader<P: Pointer>(word: NonNull<()>) {
     unsafe {
         if let Some(mut pointer) = release::<P>(word) {
             if (P::__FORM.is_last)(pointer.assume_init_ref()) {
-                free(word.cast());
+                free(header_of(word));
             } else {
-                EMPTIES.push(word.cast());
+                EMPTIES.push(header_of(word));
             }
             pointer.assume_init_drop();
         }
@@ -144,7 +142,7 @@ pub(super) unsafe fn release_as_writer<P>(word: NonNull<()>) {
     if let Some(mut pointer) = unsafe { release::<P>(word) } {
         // SAFETY: the envelope is empty, and both it and the pointer are ours.
         unsafe {
-            free(word.cast());
+            free(header_of(word));
             pointer.assume_init_drop();
         }
     }
@@ -157,58 +155,76 @@ pub(super) unsafe fn open<P: Pointer>(word: NonNull<()>) -> P {
     unsafe {
         // Acquires the other holders' use from `release`.
         if count(word).load(Acquire) != 1 {
-            return copy_and_release(word);
+            return Guard::<P>::into_inner(Guard::from_loan(Loan::counted(word.as_ptr())));
         }
         let pointer = ManuallyDrop::into_inner(peek(word));
-        free(word.cast());
-        pointer
-    }
-}
-
-/// Trades a reference for a clone of the pointer, and frees nothing.
-pub(super) unsafe fn copy_and_release<P: Pointer>(word: NonNull<()>) -> P {
-    // SAFETY: the caller's promise. Its reference lasts until the clone is made.
-    unsafe {
-        let reference = Held::<P>::counted(word.as_ptr());
-        let pointer = P::clone(&peek(word));
-        // Explicit: a panic in an implicit drop would leak the return value.
-        drop(reference);
+        free(header_of(word));
         pointer
     }
 }
 
 /// The envelope must be empty, and the caller's alone.
-unsafe fn free(header: NonNull<Header>) {
+unsafe fn free(header: *mut Header) {
     // SAFETY: the caller's promise. `seal` boxed the envelope, and noted its layout.
     unsafe {
-        let Header { size, align, .. } = *header.as_ptr();
+        let Header { size, align, .. } = *header;
         header.drop_in_place();
         let layout = Layout::from_size_align_unchecked(size as usize, align as usize);
-        dealloc(header.as_ptr().cast(), layout);
+        dealloc(header.cast(), layout);
     }
 }
 
+/// Replaces the link of an empty envelope that is the caller's alone, and returns the old one.
+unsafe fn relink(header: *mut Header, next: *mut Header) -> *mut Header {
+    // SAFETY: the caller's promise.
+    unsafe { (*header).next.with_mut(|link| link.replace(next)) }
+}
+
 impl Empties {
-    /// Lock-free. The envelope must be empty, and the caller's alone.
-    #[cold]
-    unsafe fn push(&self, header: NonNull<Header>) {
-        // SAFETY: the caller's promise. Only `take_and_free` frees it.
-        unsafe { self.0.push(header) };
+    fn take(&self) -> *mut Header {
+        // Acquires the ring from `push`.
+        self.0.swap(ptr::null_mut(), Acquire)
     }
 
-    /// An envelope that this misses stays for the next writer.
+    /// Lock-free. The envelope must be empty, and the caller's alone.
+    #[cold]
+    unsafe fn push(&self, header: *mut Header) {
+        // Success releases the ring to `take`.
+        let publish = || (self.0).compare_exchange(ptr::null_mut(), header, Release, Relaxed);
+        // SAFETY: the caller's promise, and a ring that has been taken is ours too.
+        unsafe {
+            relink(header, header);
+            while publish().is_err() {
+                if let Some(other) = NonNull::new(self.take()) {
+                    // Exchanging one link of each makes two rings one.
+                    let ours = relink(header, header);
+                    relink(header, relink(other.as_ptr(), ours));
+                }
+            }
+        }
+    }
+
+    /// An envelope that this misses stays for the next writer, so the load is relaxed.
     #[inline]
     fn free_all(&self) {
-        if self.0.peek().0.is_some() {
+        if !self.0.load(Relaxed).is_null() {
             self.take_and_free();
         }
     }
 
     #[cold]
     fn take_and_free(&self) {
-        for header in self.0.take() {
-            // SAFETY: the envelope is empty, and the chain has made it ours.
-            unsafe { free(header) };
+        let Some(last) = NonNull::new(self.take()) else {
+            return;
+        };
+        // SAFETY: the envelopes are empty, and taking their ring has made them ours.
+        unsafe {
+            let mut next = relink(last.as_ptr(), ptr::null_mut());
+            while !next.is_null() {
+                let header = next;
+                next = relink(header, ptr::null_mut());
+                free(header);
+            }
         }
     }
 }

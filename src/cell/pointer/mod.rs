@@ -3,12 +3,10 @@
 //! | File | Job |
 //! |---|---|
 //! | `standard` | [`Pointer`] for the standard library's types |
-//! | `repr` | How a pointer becomes a cell's word: as it is, packed, or in an envelope |
-//! | `packed` | A word that has the bits of another crate's pointer, and a number for its kind |
+//! | `repr` | How a pointer becomes a cell's word: as it is, or in an envelope |
 //! | `envelope` | A counted box for one pointer, which a reader frees only with the value |
 
 mod envelope;
-mod packed;
 mod repr;
 mod standard;
 
@@ -37,7 +35,7 @@ pub(crate) use standard::is_shared_empty;
 ///
 /// This is arc-swap's `RefCnt`. An implementation for that works unchanged, unless its `from_ptr`
 /// allocates something that a `&Self` can change, which arc-swap would leak on every load. See the
-/// third rule [below](#safety). Whatever a `clone` leaves in its original, such as spare counts, leaks.
+/// second rule [below](#safety). Whatever a `clone` leaves in its original, such as spare counts, leaks.
 ///
 /// ```
 /// use debt_rcu::{Pointer, RcuCellAny};
@@ -67,21 +65,13 @@ pub(crate) use standard::is_shared_empty;
 /// assert_eq!(*cell.load().0, "Ada");
 /// ```
 ///
-/// The raw pointer may have any alignment, may be null, and may equal one of another type. On x86-64
-/// and AArch64, a pointer sits in the cell itself, as an `Arc` does, if it is one 48-bit address, at
-/// most 255 bytes below its raw pointer, which is thin, and its clones have the same. Any other sits
-/// in a small counted box, which each store allocates and each load reads.
-///
-/// A writer clones the pointer for each open guard, and so does a load that finds no free slot.
-/// Making or writing a cell may also clone the new pointer once, to try it. The pointer's code may
-/// itself use cells, but its `clone` must not make, load or write one of the same pointer type, which
-/// could call it again without end. A signal-safe load and its guard run none of that code.
+/// The raw pointer may have any alignment, may be null, and may equal one of another type. The cell
+/// keeps your pointer in a small counted box, which each store allocates and each load reads. So a
+/// load runs none of its code, and that code may use any cell, or panic.
 ///
 /// # Safety
 ///
 /// - `from_ptr(into_ptr(p))` must stand for `p`, and take over its share of the pointee.
-/// - Two live pointers with the same raw pointer must share one pointee, so that either's share
-///   serves for the other.
 /// - That result must own nothing but the share. Guards hold bitwise copies of it, which are never
 ///   dropped. Using or cloning one must be sound for as long as the original lives, on any thread
 ///   that the type may be sent to.
@@ -89,8 +79,6 @@ pub(crate) use standard::is_shared_empty;
 ///   a cell can swap values out of it.
 ///
 /// Compare-and-swap takes two pointers for the same if [`as_ptr`](Self::as_ptr) gives one address.
-/// If a type's first clone points where its original does, and a later one doesn't, the call that
-/// makes that may panic. After a panic in the pointer's code the cell stays usable, but that value may leak.
 #[allow(private_bounds, reason = "every `Pointer` has it")]
 #[diagnostic::on_unimplemented(
     message = "a cell can't hold a `{Self}`",
@@ -106,7 +94,7 @@ pub unsafe trait Pointer: Clone + Repr {
 
     /// Only this crate and its patch crate make another.
     #[doc(hidden)]
-    const __FORM: Form<Self> = Form::FOREIGN;
+    const __FORM: Form<Self> = Form::ENVELOPED;
 
     /// Turns the pointer into a raw one that keeps its share of the pointee. `None` and
     /// `Weak::new()` give null.

@@ -1,34 +1,39 @@
 //! How each kind of pointer goes into a cell's word.
 //!
-//! The protocol pays debts by address, and takes two bits of each word. A thin, strong `Arc` suits
-//! it, and is its own word. An `Rc` or another crate's pointer is [packed](super::packed) if it fits.
-//! Every other pointer travels in an [envelope](super::envelope). The word of `None` is always null.
+//! The protocol pays debts by address, and takes two bits of each word. The standard library's thin
+//! pointers suit it, and are *direct*. Every other travels in an [envelope](super::envelope). The
+//! word of `None` is always null.
+//!
+//! | Word | Where it points, for invariant 11 |
+//! |---|---|
+//! | An `Arc` or an `Rc` | At its value, after the block's two counters. A zero-sized one is at the end. |
+//! | A `Weak` | [`ALIGN`] bytes lower, among the counters, so it is never a strong pointer's word |
+//! | An envelope | [`ALIGN`] bytes into its block |
 
 use core::mem::{self, ManuallyDrop};
 use core::ptr::{self, NonNull};
 
-use super::{Pointer, envelope, packed};
+use super::{Pointer, envelope};
 use crate::raw::{ALIGN, Counter};
 
 /// What a cell must know about a `P`, beyond its public methods.
 #[allow(missing_debug_implementations, reason = "it is not public interface")]
 pub struct Form<P> {
-    /// Whether the raw pointer is the word. It must then be thin, and null only for `None`. Live
-    /// ones must differ unless they count the same allocation. `inc`, and a `dec` that is not the
-    /// last, must be safe in a signal handler and must not unwind.
-    pub(crate) direct: bool,
-    /// Whether a word that is not direct may be packed.
-    pub(crate) packs: bool,
+    /// For a direct pointer, how far below the raw pointer its word lies. The raw pointer must be
+    /// thin, and null only for `none`. `inc`, and a `dec` that is not the last, must suit a `Counter`.
+    pub(crate) offset: Option<usize>,
     /// Gives up a reference that is not the last.
     pub(crate) undo: unsafe fn(NonNull<()>),
     /// How many `Option`s are wrapped round the pointer proper.
     pub(crate) options: usize,
     /// Makes the value whose word is null, if there is one.
     pub(crate) none: Option<fn() -> P>,
-    /// Whether the pointer is that value. It runs no code of another crate's pointer.
+    /// Whether a pointer that is not direct is that value. It runs no code of another crate's pointer.
     pub(crate) is_none: fn(&P) -> bool,
     /// See [`Repr::address`].
     pub(crate) address: fn(&P) -> *const (),
+    /// Whether two are the same value: their raw pointers are equal, lengths and all.
+    pub(crate) is_same: fn(&P, &P) -> bool,
     /// Whether dropping the pointer is known to drop its pointee.
     pub(crate) is_last: fn(&P) -> bool,
     /// Takes the pointer proper to a raw one and back. Only the result may be copied bitwise.
@@ -37,50 +42,61 @@ pub struct Form<P> {
 
 impl<P: Pointer> Form<P> {
     pub(crate) const ENVELOPED: Self = Self {
-        direct: false,
-        packs: false,
+        offset: None,
         undo: envelope::undo,
         options: 0,
         none: None,
         is_none: |_| false,
         address: |pointer| P::as_ptr(pointer).cast_const().cast(),
+        is_same: |one, other| ptr::eq(P::as_ptr(one), P::as_ptr(other)),
         is_last: |_| false,
         // SAFETY: the raw pointer is fresh from `into_ptr`.
         round_trip: |pointer| unsafe { P::from_ptr(P::into_ptr(pointer)) },
     };
 
-    pub(crate) const FOREIGN: Self = Self {
-        // A word's kind tells raw pointers apart by address alone.
-        packs: packed::fits::<P>() && is_thin::<P::Base>(),
-        undo: undo_indirect::<P>,
-        ..Self::ENVELOPED
-    };
-
     pub(crate) const DIRECT: Self = Self {
-        direct: true,
+        offset: Some(0),
         undo: P::release,
         ..Self::ENVELOPED
     };
 
-    /// For an `Arc`, pinned or not. Distinct live ones have distinct addresses, even of zero-sized
-    /// values, because each pointee lies after its own counters. The counts are plain atomics.
-    pub(super) const STRONG: Self = if is_thin::<P::Base>() {
-        Self::DIRECT
-    } else {
-        Self::ENVELOPED
-    };
+    /// For an `Arc` or an `Rc`, pinned or not.
+    pub(super) const STRONG: Self = Self::DIRECT.if_thin();
 
-    /// There is one null word, so of nested `Option`s only the outer can use it.
+    /// For a `Weak`. That of `Weak::new()` has no block, and gets the null word.
+    pub(super) const WEAK: Self = Self::nullable(ALIGN).if_thin();
+
+    /// For a direct pointer whose raw pointer may be null.
+    pub(crate) const fn nullable(offset: usize) -> Self {
+        Self {
+            offset: Some(offset),
+            // SAFETY: it is called only for a null word, which came from a null raw pointer.
+            none: Some(|| unsafe { P::from_ptr(thin(ptr::null_mut())) }),
+            ..Self::DIRECT
+        }
+    }
+
+    const fn if_thin(self) -> Self {
+        if is_thin::<P::Base>() {
+            self
+        } else {
+            Self::ENVELOPED
+        }
+    }
+
+    pub(crate) const fn is_direct(&self) -> bool {
+        self.offset.is_some()
+    }
+
+    /// There is one null word, so if `P` has a use for that, its `Option` goes in an envelope.
     pub(super) const OPTIONAL: Form<Option<P>> = {
-        let direct = P::__FORM.direct && P::__FORM.options == 0;
+        let inner = match P::__FORM.none {
+            None => P::__FORM,
+            Some(_) => Self::ENVELOPED,
+        };
         Form {
-            direct,
-            packs: P::__FORM.packs && packed::fits::<Option<P>>(),
-            undo: if direct {
-                P::__FORM.undo
-            } else {
-                undo_indirect::<Option<P>>
-            },
+            offset: inner.offset,
+            undo: inner.undo,
             options: P::__FORM.options + 1,
             none: Some(|| None),
             is_none: Option::is_none,
@@ -91,6 +107,10 @@ impl<P: Pointer> Form<P> {
                     ptr::without_provenance(usize::MAX - P::__FORM.options)
                 }
                 Some(address) => address,
+            },
+            is_same: |one, other| match (one, other) {
+                (Some(one), Some(other)) => (P::__FORM.is_same)(one, other),
+                _ => one.is_none() && other.is_none(),
             },
             is_last: |option| option.as_ref().is_some_and(P::__FORM.is_last),
             round_trip: |option| option.map(P::__FORM.round_trip),
@@ -124,9 +144,6 @@ pub(crate) trait Repr: Sized {
     /// Turns a reference to a word back into the pointer. It may free envelopes.
     unsafe fn from_word(word: *mut ()) -> Self;
 
-    /// [`from_word`](Self::from_word) for a reader: it frees nothing.
-    unsafe fn from_word_as_reader(word: *mut ()) -> Self;
-
     /// An uncounted copy of the pointer, good for as long as the word is kept alive.
     unsafe fn view(word: *mut ()) -> ManuallyDrop<Self>;
 
@@ -148,26 +165,18 @@ impl<P: Pointer> Repr for P {
     const COUNTER: &'static Counter = &Counter {
         add: P::add,
         undo: P::__FORM.undo,
+        opens_shares: false,
     };
 
     #[inline]
     fn into_word(self) -> *mut () {
-        if P::__FORM.direct {
-            let word = P::into_ptr(self).cast::<()>();
+        if let Some(offset) = P::__FORM.offset {
+            let raw = P::into_ptr(self).cast::<()>();
             // The pointee follows two counters, so this holds even for a `u8` or a zero-sized type.
-            assert!(word.addr() % ALIGN == 0, "an Arc's pointee is misaligned");
-            return word;
+            assert!(raw.addr() % ALIGN == 0, "an Arc's pointee is misaligned");
+            return raw.map_addr(|address| address.saturating_sub(offset));
         }
-        // Each test for `None` follows a round trip, which in the patch crate can make one.
-        let mut pointer = (P::__FORM.round_trip)(self);
-        if P::__FORM.packs && !(P::__FORM.is_none)(&pointer) {
-            if let Some(word) = packed::word_for(&pointer) {
-                mem::forget(pointer);
-                return word.as_ptr();
-            }
-            // That ran its code, which may have left something in it that guards must not copy.
-            pointer = (P::__FORM.round_trip)(pointer);
-        }
+        let pointer = (P::__FORM.round_trip)(self);
         if (P::__FORM.is_none)(&pointer) {
             return ptr::null_mut();
         }
@@ -186,27 +195,20 @@ impl<P: Pointer> Repr for P {
     }
 
     #[inline(always)]
-    unsafe fn from_word_as_reader(word: *mut ()) -> Self {
-        // SAFETY: as in `from_word`.
-        unsafe {
-            match envelope_in::<P>(word) {
-                Some(envelope) => envelope::copy_and_release(envelope),
-                None => ManuallyDrop::into_inner(P::view(word)),
-            }
-        }
-    }
-
-    #[inline(always)]
     unsafe fn view(word: *mut ()) -> ManuallyDrop<Self> {
         // SAFETY: `into_word` made the word on the same branch, and the caller keeps it alive.
         unsafe {
             // Only `None` has a null word. This spares the loads of other pointers a branch.
             core::hint::assert_unchecked(P::__FORM.none.is_some() || !word.is_null());
-            match P::__FORM.none {
-                _ if P::__FORM.direct => ManuallyDrop::new(P::from_ptr(thin(word))),
-                _ if packed::holds::<P>(word) => not_none(packed::peek(word)),
-                Some(none) if word.is_null() => ManuallyDrop::new(none()),
-                _ => not_none(envelope::peek(NonNull::new_unchecked(word))),
+            match (P::__FORM.offset, P::__FORM.none) {
+                (_, Some(none)) if word.is_null() => ManuallyDrop::new(none()),
+                (Some(offset), _) => ManuallyDrop::new(P::from_ptr(thin(word.byte_add(offset)))),
+                (None, _) => {
+                    let pointer = envelope::peek(NonNull::new_unchecked(word));
+                    // `None` has no envelope. This spares the reader of an `Option` a second test.
+                    core::hint::assert_unchecked(!(P::__FORM.is_none)(&pointer));
+                    pointer
+                }
             }
         }
     }
@@ -215,12 +217,9 @@ impl<P: Pointer> Repr for P {
     unsafe fn add(word: NonNull<()>) {
         // SAFETY: the caller's promise.
         unsafe {
-            if P::__FORM.direct {
-                P::inc(&P::view(word.as_ptr()));
-            } else if packed::holds::<P>(word.as_ptr()) {
-                packed::add::<P>(word.as_ptr());
-            } else {
-                envelope::add(word);
+            match P::__FORM.offset {
+                Some(_) => _ = P::inc(&P::view(word.as_ptr())),
+                None => envelope::add(word),
             }
         }
     }
@@ -229,12 +228,9 @@ impl<P: Pointer> Repr for P {
     unsafe fn release(word: NonNull<()>) {
         // SAFETY: the caller's promise.
         unsafe {
-            if P::__FORM.direct {
-                P::dec(thin(word.as_ptr()));
-            } else if packed::holds::<P>(word.as_ptr()) {
-                packed::release::<P>(word.as_ptr());
-            } else {
-                envelope::release_as_reader::<P>(word);
+            match P::__FORM.offset {
+                Some(offset) => P::dec(thin(word.as_ptr().byte_add(offset))),
+                None => envelope::release_as_reader::<P>(word),
             }
         }
     }
@@ -258,30 +254,5 @@ impl<P: Pointer> Repr for P {
 
 #[inline(always)]
 fn envelope_in<P: Pointer>(word: *mut ()) -> Option<NonNull<()>> {
-    NonNull::new(word).filter(|_| !P::__FORM.direct && !packed::holds::<P>(word))
-}
-
-/// Spares the reader of an `Option` a second test, after that of its word.
-///
-/// # Safety
-///
-/// `pointer` must come from a word that is not null.
-#[inline(always)]
-unsafe fn not_none<P: Pointer>(pointer: ManuallyDrop<P>) -> ManuallyDrop<P> {
-    // SAFETY: `into_word` gives `None` the null word.
-    unsafe { core::hint::assert_unchecked(!(P::__FORM.is_none)(&pointer)) };
-    pointer
-}
-
-/// # Safety
-///
-/// The caller gives up a reference to a word of `P`, which is not direct, and has another.
-unsafe fn undo_indirect<P: Pointer>(word: NonNull<()>) {
-    // SAFETY: the caller's promise.
-    unsafe {
-        match envelope_in::<P>(word.as_ptr()) {
-            Some(envelope) => envelope::undo(envelope),
-            None => P::release(word),
-        }
-    }
+    NonNull::new(word).filter(|_| !P::__FORM.is_direct())
 }

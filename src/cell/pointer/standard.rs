@@ -10,14 +10,14 @@ use super::{Form, Pointer};
 
 /// Implements it for a strong pointer, its pinned form, and its weak pointer.
 macro_rules! family {
-    ($strong:ident, $weak:ident::Weak, $form:ident) => {
+    ($strong:ident, $weak:ident::Weak) => {
         // SAFETY: these are the pointer's own conversions, and it is only an address.
         unsafe impl<T: ?Sized> Pointer for $strong<T> {
             type Base = T;
 
             const __FORM: Form<Self> = Form {
                 is_last: |me| $strong::strong_count(me) == 1,
-                ..Form::$form
+                ..Form::STRONG
             };
 
             #[inline]
@@ -44,7 +44,7 @@ macro_rules! family {
             const __FORM: Form<Self> = Form {
                 // SAFETY: only the count is read.
                 is_last: |me| $strong::strong_count(unsafe { unpinned(me) }) == 1,
-                ..Form::$form
+                ..Form::STRONG
             };
 
             #[inline]
@@ -73,18 +73,21 @@ macro_rules! family {
 
             const TAG: usize = 1;
 
-            const __FORM: Form<Self> = Form::ENVELOPED;
+            const __FORM: Form<Self> = Form::WEAK;
 
+            #[inline]
             fn into_ptr(me: Self) -> *mut T {
                 let dangling = $weak::Weak::<()>::new().as_ptr().addr();
                 replace_address(me.into_raw(), dangling, 0)
             }
 
+            #[inline]
             fn as_ptr(me: &Self) -> *mut T {
                 let dangling = $weak::Weak::<()>::new().as_ptr().addr();
                 replace_address(me.as_ptr(), dangling, 0)
             }
 
+            #[inline]
             unsafe fn from_ptr(ptr: *const T) -> Self {
                 let dangling = $weak::Weak::<()>::new().as_ptr().addr();
                 // SAFETY: the caller's promise. This is again what `into_raw` returned.
@@ -94,8 +97,8 @@ macro_rules! family {
     };
 }
 
-family!(Arc, sync::Weak, STRONG);
-family!(Rc, rc::Weak, FOREIGN);
+family!(Arc, sync::Weak);
+family!(Rc, rc::Weak);
 
 /// # Safety
 ///
@@ -113,6 +116,7 @@ pub(crate) fn is_shared_empty<T: ?Sized>(value: &Arc<T>) -> bool {
         && ptr::addr_eq(Arc::as_ptr(value), Arc::as_ptr(&Arc::<[u8]>::default()))
 }
 
+#[inline(always)]
 fn replace_address<T: ?Sized>(pointer: *const T, from: usize, to: usize) -> *mut T {
     let replace = |address| if address == from { to } else { address };
     pointer.map_addr(replace).cast_mut()

@@ -40,11 +40,11 @@ impl Clock {
         // SAFETY: the loan keeps it from ending.
         unsafe { period.as_ref() }.pin();
         // A loan's slot is in this thread's node.
-        if !loan.slot.is_some_and(Slot::leave_as_owner) {
+        if !loan.slot().is_some_and(Slot::leave_as_owner) {
             // SAFETY: the pin covers the loan's hold, which is ours if it was counted from the start
             // or paid (invariant 3).
             fork::in_transit(|| unsafe {
-                if loan.slot.is_none_or(|slot| slot.end().is_some()) {
+                if loan.slot().is_none_or(|slot| slot.end().is_some()) {
                     Period::drop_hold_under_pin(period);
                 }
             });

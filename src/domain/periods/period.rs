@@ -44,6 +44,7 @@ pub(super) const HOLDS: &Counter = &Counter {
     add: |period| unsafe { period.cast::<Period>().as_ref() }.add_holds(1),
     // SAFETY: as above.
     undo: |period| _ = unsafe { Period::drop_hold(period.cast()) },
+    opens_shares: false,
 };
 
 /// The same for a reader, whose hold is in transit until its thread has a note of it. No signal
@@ -54,7 +55,7 @@ pub(super) const READERS_HOLDS: &Counter = &Counter {
         // SAFETY: the protocol's promise.
         unsafe { (HOLDS.add)(period) }
     },
-    undo: HOLDS.undo,
+    ..*HOLDS
 };
 
 /// Adds to the count in the `bits` of `word`. Past half of its range, regions are being forgotten

@@ -96,7 +96,7 @@ impl Domain {
     pub fn read(&self) -> ReadGuard<'_> {
         self.clock.borrow(|loan| ReadGuard {
             domain: self,
-            cover: match loan.slot {
+            cover: match loan.slot() {
                 Some(slot) => Cover::debt(slot),
                 None => self.cover_without_debt(loan),
             },
@@ -107,7 +107,7 @@ impl Domain {
     #[inline(never)]
     fn cover_without_debt(&self, loan: Loan) -> Cover {
         let loan = self.or_first_period(loan);
-        if let Some(slot) = loan.slot {
+        if let Some(slot) = loan.slot() {
             return Cover::debt(slot);
         }
         // SAFETY: the loan is this clock's, has no slot and is not null.

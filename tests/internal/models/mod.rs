@@ -21,6 +21,7 @@ mod requests;
 mod retirement;
 mod reuse;
 mod roster;
+mod shares;
 mod signals;
 mod tasks;
 mod writers;

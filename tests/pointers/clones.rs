@@ -1,88 +1,22 @@
-//! Pointers of other crates that sit in the cell itself.
-
-#![cfg(all(any(target_arch = "x86_64", target_arch = "aarch64"), not(miri)))]
-// Without it, other tests' guards can fill the slots, and then there is no debt to pay.
-#![cfg(feature = "std")]
+//! Pointers whose clones are not quite their originals. No payment or load clones one.
 
 use std::cell::{Cell, RefCell};
 use std::mem::ManuallyDrop;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::sync::{Arc, Barrier, Weak};
 use std::thread;
 
-use debt_rcu::{Pointer, RcuCell, RcuCellAny, pool};
+use debt_rcu::{AsRaw, Pointer, RcuCellAny};
 
-use crate::shifted::{FUSE, Shifted, burn, hooked};
-use crate::support::heap::forbidden_in;
-use crate::support::heat::TEMPERATURES;
 use crate::support::time::watchdog;
-use crate::support::widen_reserve;
-
-#[test]
-fn a_store_allocates_nothing() {
-    fn check<P: Pointer>(pointer: P) {
-        drop(forbidden_in(|| RcuCellAny::new(pointer.clone())));
-    }
-
-    check(Shifted::<_, 0>(Arc::new(1)));
-    check(Some(Shifted::<_, 3>(Arc::new(1))));
-    check(Rc::new(1));
-    check(Some(Rc::pin(1)));
-}
-
-/// Each clone finds every slot taken, and the spare too.
-#[test]
-fn a_clone_may_load_and_store_inside_a_load_that_counts() {
-    thread_local!(static OTHER: RcuCell<u8> = RcuCell::from_pointee(0));
-
-    fn use_another_cell() {
-        OTHER.with(|cell| {
-            let guard = cell.load();
-            cell.store(Arc::new(guard.wrapping_add(1)));
-            assert_eq!(Arc::strong_count(&guard), 1);
-        });
-    }
-
-    for temperature in TEMPERATURES {
-        let value = Arc::new(7);
-        let cell = RcuCellAny::new(Shifted::<_, 1>(Arc::clone(&value)));
-        temperature.apply(&cell);
-        let load_many = || Vec::from_iter((0..15).map(|_| cell.load()));
-        let guards = hooked(use_another_cell, load_many);
-        drop(cell);
-        assert_eq!(Arc::strong_count(&value), 16);
-        drop(guards);
-        assert_eq!(Arc::strong_count(&value), 1);
-    }
-}
-
-/// The load's own debt is paid while it clones, and only that debt keeps the value alive meanwhile.
-#[test]
-fn a_clone_may_replace_the_value_that_is_being_counted() {
-    thread_local!(static CELL: RcuCellAny<Option<Shifted<u8, 1>>> = RcuCellAny::default());
-
-    let filler = RcuCell::from_pointee(0);
-    let _full = Vec::from_iter((0..10).map(|_| filler.load()));
-    CELL.with(|cell| {
-        cell.store(Some(Shifted(Arc::new(7))));
-        let empty_it = || CELL.with(|cell| cell.store(None));
-        let guard = hooked(empty_it, || cell.load());
-        let value = &guard.as_ref().unwrap().0;
-        cell.store(None);
-        assert_eq!((**value, Arc::strong_count(value)), (7, 1));
-    });
-}
 
 /// Its clone shares the value until `COPIES` is set, and then copies it.
-struct Fickle<const TYPE: u8>(Arc<u64>);
+struct Fickle(Arc<u64>);
 
 thread_local!(static COPIES: Cell<bool> = const { Cell::new(false) });
 
-impl<const TYPE: u8> Clone for Fickle<TYPE> {
+impl Clone for Fickle {
     fn clone(&self) -> Self {
-        // Keeps the linker from merging the types' code, which would make them one kind.
-        std::hint::black_box(TYPE);
         match COPIES.get() {
             true => Self(Arc::new(*self.0)),
             false => Self(Arc::clone(&self.0)),
@@ -91,7 +25,7 @@ impl<const TYPE: u8> Clone for Fickle<TYPE> {
 }
 
 // SAFETY: these are `Arc`'s own conversions.
-unsafe impl<const TYPE: u8> Pointer for Fickle<TYPE> {
+unsafe impl Pointer for Fickle {
     type Base = u64;
 
     fn into_ptr(me: Self) -> *mut u64 {
@@ -109,26 +43,43 @@ unsafe impl<const TYPE: u8> Pointer for Fickle<TYPE> {
 }
 
 #[test]
-fn a_pointer_whose_clones_differ_from_it_is_not_packed() {
+fn a_clone_may_point_elsewhere() {
     COPIES.set(true);
-    let cell = RcuCellAny::new(Fickle::<0>(Arc::new(1)));
+    let cell = RcuCellAny::new(Fickle(Arc::new(1)));
     let guard = cell.load();
     drop(cell);
     assert_eq!((*guard.0, Arc::strong_count(&guard.0)), (1, 1));
 }
 
 #[test]
-fn one_whose_clones_begin_to_differ_is_refused_and_leaky() {
-    let cell = RcuCellAny::new(Fickle::<1>(Arc::new(1)));
+fn a_clone_may_begin_to_point_elsewhere() {
+    COPIES.set(false);
+    let cell = RcuCellAny::new(Fickle(Arc::new(1)));
     let guard = cell.load();
     COPIES.set(true);
-    let store = AssertUnwindSafe(|| cell.store(Fickle(Arc::new(2))));
-    let message = *catch_unwind(store)
-        .unwrap_err()
-        .downcast::<String>()
-        .unwrap();
-    assert!(message.contains("Fickle<1>`, because its clones have begun to point elsewhere"));
+    cell.store(Fickle(Arc::new(2)));
     assert_eq!((*guard.0, *cell.load().0), (1, 2));
+}
+
+/// With 100 other values open, every slot and every share is taken.
+#[test]
+fn updates_work_with_any_number_of_guards_open() {
+    COPIES.set(true);
+    for open in [0, 10, 100] {
+        let cell = RcuCellAny::new(Fickle(Arc::new(0)));
+        let _guards = Vec::from_iter((0..open).map(|_| RcuCellAny::new(Arc::new(0)).load()));
+        let mut runs = 0;
+        cell.rcu(|old| {
+            runs += 1;
+            assert_eq!(runs, 1, "there is no other writer");
+            Fickle(Arc::new(*old.0 + 1))
+        });
+
+        let current = cell.load();
+        let previous = cell.compare_and_swap(&current, Fickle(Arc::new(2)));
+        assert_eq!(previous.as_raw(), current.as_raw());
+        assert_eq!((*previous.0, *cell.load().0), (1, 2));
+    }
 }
 
 #[test]
@@ -180,43 +131,6 @@ fn a_clone_may_have_other_bits_for_the_same_raw_pointer() {
     assert_eq!(Arc::strong_count(&value), 2);
     drop(guard);
     assert_eq!(Arc::strong_count(&value), 1);
-}
-
-#[test]
-fn a_leaky_drop_of_the_cell_still_releases_older_values() {
-    widen_reserve();
-    let older = Arc::new(1);
-    let cell = RcuCellAny::new(Shifted::<_, 1>(Arc::clone(&older)));
-    let parked = cell.load_signal_safe().unwrap();
-    cell.store(Shifted(Arc::new(2)));
-    drop(parked);
-    let guard = cell.load();
-    let unpaid = || hooked(|| panic!("as planned"), || drop(cell));
-    assert!(catch_unwind(AssertUnwindSafe(unpaid)).is_err());
-    assert_eq!((Arc::strong_count(&older), *guard.0), (1, 2));
-}
-
-#[test]
-fn leaky_payments_of_a_signal_guard_do_not_grow_the_reserve() {
-    widen_reserve();
-    let cell = RcuCellAny::new(Shifted::<_, 1>(Arc::new(0)));
-    let before = pool::stats().reserve_slots;
-    for _ in 0..500 {
-        let guard = cell.load_signal_safe().unwrap();
-        let mut failed = false;
-        // Each store panics one call later, until one gets as far as the payment.
-        for fuse in 0.. {
-            FUSE.set(fuse);
-            let store = || hooked(burn, || cell.store(Shifted(Arc::new(1))));
-            failed = catch_unwind(AssertUnwindSafe(store)).is_err();
-            if !Arc::ptr_eq(&guard.0, &cell.load().0) {
-                break;
-            }
-        }
-        assert!(failed);
-    }
-    // Other tests' guards may add a few.
-    assert!(pool::stats().reserve_slots < before + 100);
 }
 
 /// The same bits stand for another value in each thread, so one's writer must not pay the other.
@@ -281,7 +195,7 @@ fn a_handle_may_mean_something_else_on_another_thread() {
 
 /// Its clones have one address, and yet count differently.
 #[test]
-fn a_pointer_whose_raw_pointer_is_wide_is_not_packed() {
+fn a_raw_pointer_may_be_wide() {
     /// An `Arc`, or a `Weak` if the low bit is set. The raw pointer has that bit as its length.
     struct Capped(*const u64);
 
