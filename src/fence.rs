@@ -112,6 +112,7 @@ pub fn use_symmetric() -> Result<(), TooLate> {
 }
 
 /// Settles the mode for a load. It only asks what the kernel offers, which never sleeps.
+#[cfg(feature = "std")]
 pub(crate) fn settle() {
     settle_by(os::offers_heavy_barrier);
 }

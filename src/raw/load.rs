@@ -5,7 +5,7 @@
 //! | A hot word, and its favourite slot free | A light debt | `borrow` |
 //! | A hot word, inside another guard | A light debt in another slot | `borrow`, `search` |
 //! | That the slot was not calm | Nothing, and reads again | `withdraw` |
-//! | A cold word, or a cool-down | A fenced debt | `borrow_fenced`, `search_fenced` |
+//! | A cold word, or a cool-down | A fenced debt | `borrow_in_last_slot`, `search_fenced` |
 //! | Its first choice of slot taken, and a share open | One more guard of that | `search`, `search_fenced` |
 //! | That a cool-down is over, or a sample due | Either kind of debt | `borrow_and_tend` |
 //! | No free slot | A count, under a brief fenced debt, and opens a share | `borrow_in` |
@@ -105,8 +105,8 @@ impl RawCell {
         }
     }
 
-    /// A fenced debt in the bank's last slot, if that is free and the load has nothing else to do.
-    #[inline(never)]
+    /// Calls the bank's own copy of the fenced path, in which its slots' places are constants.
+    #[inline(always)]
     unsafe fn borrow_fenced(
         &self,
         here: Here,
@@ -116,11 +116,33 @@ impl RawCell {
     ) -> Loan {
         // SAFETY: the promise of `borrow`'s caller.
         unsafe {
+            match bank {
+                Bank::Cells => self.borrow_in_last_slot::<0>(here, word, counter),
+                Bank::Regions => self.borrow_in_last_slot::<1>(here, word, counter),
+            }
+        }
+    }
+
+    /// A fenced debt in the bank's last slot, if that is free and the load has nothing else to do.
+    #[inline(never)]
+    unsafe fn borrow_in_last_slot<const BANK: usize>(
+        &self,
+        here: Here,
+        word: *mut (),
+        counter: &Counter,
+    ) -> Loan {
+        let bank = Bank::BOTH[BANK];
+        // SAFETY: the promise of `borrow`'s caller.
+        unsafe {
             let Some(node) = here.node() else {
                 return self.borrow_without_node(bank, counter);
             };
             match node.slots(bank).last() {
-                Some(slot) if slot.is_free() && is_routine(node, slot, word, bank) => {
+                Some(slot)
+                    if self.has_enrolled(node.stamp)
+                        && slot.is_free()
+                        && is_routine(node, slot, word, bank) =>
+                {
                     self.borrow_with(node, slot, word, bank)
                 }
                 _ => self.search_fenced(node, word, bank, counter),
@@ -128,7 +150,7 @@ impl RawCell {
         }
     }
 
-    /// A guard of a share, or else a fenced debt in any slot.
+    /// A guard of a share, or else a fenced debt in any slot, also of a cell that is new to the node.
     #[inline(never)]
     unsafe fn search_fenced(
         &self,
@@ -137,7 +159,9 @@ impl RawCell {
         bank: Bank,
         counter: &Counter,
     ) -> Loan {
-        if let Some(loan) = join_if_routine(node, word, bank) {
+        if !self.has_enrolled(node.stamp) {
+            self.enrol(node.stamp);
+        } else if let Some(loan) = join_if_routine(node, word, bank) {
             return loan;
         }
         match node.slots(bank).iter().rfind(|slot| slot.is_free()) {
@@ -199,6 +223,7 @@ impl RawCell {
         if word.is_null() {
             return Loan::NULL;
         }
+        self.enrol(node.stamp);
         let is_usable = |slot: &&Slot| slot.is_free() && slot.has_ticket();
         if let Some(slot) = slots.iter().rfind(is_usable) {
             return self.borrow_with(node, slot, word, bank);
@@ -248,7 +273,6 @@ impl RawCell {
     /// Notes a fenced debt in a free slot of `node` that has a ticket.
     #[inline(always)]
     fn borrow_with(&self, node: &Node, slot: &'static Slot, word: *mut (), bank: Bank) -> Loan {
-        self.enrol(node.stamp);
         self.note_fenced(slot, word);
         // Relaxed: the fence in `note_fenced` pairs with that in `Roster::sweep`.
         if node.notices.load(Relaxed) & bank.urgent() == 0 {

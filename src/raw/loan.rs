@@ -24,19 +24,26 @@ impl Loan {
     /// Takes over a reference to `pointer`, which may be null.
     #[inline(always)]
     pub(crate) fn counted(pointer: *mut ()) -> Self {
-        let cover = Cover::tagged(pointer, Cover::COUNT);
+        let cover = Cover::of(pointer.wrapping_byte_add(Cover::COUNT));
         Loan { pointer, cover }
     }
 
     #[inline(always)]
     pub(super) fn owed(pointer: *mut (), slot: &'static Slot) -> Self {
-        let cover = Cover::tagged(ptr::from_ref(slot).cast_mut().cast(), Cover::DEBT);
+        let cover = Cover(NonNull::from(slot).cast());
+        // SAFETY: slots are aligned. This spares the caller's guard a test of the tag.
+        unsafe { core::hint::assert_unchecked(cover.tag() == Cover::DEBT) };
         Loan { pointer, cover }
     }
 
     #[inline(always)]
     pub(super) fn shared(pointer: *mut (), share: &'static Share) -> Self {
-        let cover = Cover::tagged(ptr::from_ref(share).cast_mut().cast(), Cover::SHARE);
+        let cover = Cover::of(
+            ptr::from_ref(share)
+                .cast_mut()
+                .wrapping_byte_add(Cover::SHARE)
+                .cast(),
+        );
         Loan { pointer, cover }
     }
 
@@ -69,7 +76,7 @@ impl Loan {
 
 /// What keeps a loan's pointer alive. It is one word, so that a guard stays in registers.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Cover(*mut ());
+pub(crate) struct Cover(NonNull<()>);
 
 // SAFETY: any thread may end a debt or leave a share. The holder's own type says whether the
 // reference that it may get can be released there.
@@ -85,27 +92,30 @@ impl Cover {
     /// The tag of the pointer itself, to which the reader owns a reference unless it is null.
     const COUNT: usize = 2;
 
-    const NULL: Cover = Cover(ptr::without_provenance_mut(Self::COUNT));
+    const NULL: Cover = Cover::of(ptr::without_provenance_mut(Self::COUNT));
     /// For a guard that was never loaded. No loan has it.
-    pub(crate) const NONE: Cover = Cover(ptr::without_provenance_mut(TAG));
+    pub(crate) const NONE: Cover = Cover::of(ptr::without_provenance_mut(TAG));
 
     #[inline(always)]
-    fn tagged(pointer: *mut (), tag: usize) -> Self {
-        // SAFETY: slots, shares and the pointers of cells are all aligned. This spares the caller's
-        // guard a test of the tag.
-        unsafe { core::hint::assert_unchecked(pointer.addr() & TAG == 0) };
-        Cover(pointer.wrapping_byte_add(tag))
+    const fn of(tagged: *mut ()) -> Self {
+        // SAFETY: every caller passes a tag that is not zero.
+        Cover(unsafe { NonNull::new_unchecked(tagged) })
+    }
+
+    #[inline(always)]
+    fn tag(self) -> usize {
+        self.0.addr().get() & TAG
     }
 
     #[inline(always)]
     fn slot(self) -> Option<&'static Slot> {
         // SAFETY: `Loan::owed` made it, and slots are never freed (invariant 9).
-        (self.0.addr() & TAG == Self::DEBT).then(|| unsafe { &*self.0.cast::<Slot>() })
+        (self.tag() == Self::DEBT).then(|| unsafe { self.0.cast().as_ref() })
     }
 
     #[inline(always)]
     pub(crate) fn is_count(self) -> bool {
-        self.0.addr() & TAG == Self::COUNT
+        self.tag() == Self::COUNT
     }
 
     /// Ends the loan if that takes no exchange. After `false`, the caller must [`end`](Self::end) it.
@@ -115,7 +125,12 @@ impl Cover {
     /// The loan must be open, and the caller's.
     #[inline(always)]
     pub(crate) unsafe fn leave(self) -> bool {
-        self.slot().map_or(self == Self::NULL, Slot::leave)
+        if self.tag() != Self::DEBT {
+            off_the_light_path();
+            return self == Self::NULL;
+        }
+        // SAFETY: as in `slot`.
+        unsafe { self.0.cast::<Slot>().as_ref() }.leave()
     }
 
     /// Ends the loan. Returns any reference to its pointer that the caller now has to release.
@@ -128,9 +143,9 @@ impl Cover {
     pub(crate) unsafe fn end(self) -> Option<NonNull<()>> {
         match self.slot() {
             Some(slot) => slot.end(),
-            None if self.is_count() => NonNull::new(untagged(self.0)),
+            None if self.is_count() => NonNull::new(untagged(self.0.as_ptr())),
             // SAFETY: `Loan::shared` made it, and nodes are never freed (invariant 9).
-            None => unsafe { &*untagged(self.0).cast::<Share>() }.leave(),
+            None => unsafe { &*untagged(self.0.as_ptr()).cast::<Share>() }.leave(),
         }
     }
 }

@@ -122,11 +122,16 @@ impl RawCell {
         }
     }
 
+    #[inline(always)]
+    pub(super) fn has_enrolled(&self, stamp: usize) -> bool {
+        // Relaxed, here and below: the reader's next fence pairs with the one in `removed`.
+        self.readers.load(Relaxed) & stamp == stamp
+    }
+
     /// Adds a node's `stamp` to the reader mask (invariant 7).
     #[inline]
     pub(super) fn enrol(&self, stamp: usize) {
-        // Relaxed, twice: the reader's next fence pairs with the one in `removed`.
-        if self.readers.load(Relaxed) & stamp != stamp {
+        if !self.has_enrolled(stamp) {
             copies::check(self.readers.fetch_or(stamp, Relaxed));
         }
     }
@@ -134,7 +139,7 @@ impl RawCell {
     /// The groups that have enrolled. Ends the process if they are another copy's.
     #[inline]
     pub(super) fn readers(&self) -> usize {
-        // Relaxed: see `enrol`.
+        // Relaxed: see `has_enrolled`.
         let mask = self.readers.load(Relaxed);
         copies::check(mask);
         mask & !copies::MARKS
