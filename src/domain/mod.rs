@@ -1,147 +1,71 @@
 //! RCU domains, on the same debts as cells.
 //!
-//! There are four rooms. Each uses only those above it in the table, and adds its own methods to
-//! [`Domain`]. This file has the type, the default domain, and no logic.
+//! Each file uses only those above it in the table. Those below `state` add methods to [`Domain`].
+//! A first reading can skip the files in brackets.
 //!
-//! | Room | Job | Its field of `Domain` |
-//! |---|---|---|
-//! | `periods` | Grace periods, as the values of a raw cell | `clock` |
-//! | `regions` | Opening read regions, and waiting for them to close | |
-//! | `retirement` | Scheduling work for after a grace period, and running it | `retired` |
-//! | `links` | Pointers that readers follow inside a region | |
+//! | File | Job |
+//! |---|---|
+//! | `period` | One grace period, and what keeps it from ending |
+//! | (`tally`, `holds`) | The regions of the calling thread, for misuse and forks |
+//! | (`once`, `wakeup`) | A lazy box; waking reclaimer threads |
+//! | `clock` | The chain of periods: starting, ending and waiting for them |
+//! | `job`, `running` | Pieces of work, and lists of them; their panics and recursion |
+//! | `lane`, `lanes` | A queue of jobs with its grace periods; which one a thread uses |
+//! | (`kept`) | Values that wait for their last user, and not for a grace period |
+//! | `state` | The type |
+//! | (`fork`) | Repairing a domain in the child of a `fork` |
+//! | `regions`, `grace` | Opening and closing read regions; waiting for them to close |
+//! | `collect`, `barrier` | Running deleters: without waiting, and with |
+//! | (`throttle`) | Pausing `retire` when the backlog is large |
+//! | `retire`, (`unused`) | The calls that schedule work |
+//! | (`reclaimer`) | A thread that collects |
+//! | `links` | Pointers that readers follow inside a region |
+//!
+//! `retire` pushes a job to a lane. Now and then it *collects* that lane: it starts a grace period
+//! for what has gathered, and runs what an earlier one has made safe. Lanes belong to the domain,
+//! so `barrier` finds what idle and exited threads left.
 
+// Parts that only blocking calls or forks use are compiled all the same, which spares each a `cfg`.
+#![cfg_attr(
+    any(not(feature = "std"), not(target_os = "linux"), miri, debt_rcu_loom),
+    allow(dead_code)
+)]
+
+#[cfg(feature = "std")]
+mod barrier;
+mod clock;
+mod collect;
+mod fork;
+mod grace;
+mod holds;
+mod job;
+mod kept;
+mod lane;
+mod lanes;
 mod links;
-mod periods;
+mod once;
+mod period;
+#[cfg(feature = "std")]
+mod reclaimer;
 mod regions;
-mod retirement;
+mod retire;
+mod running;
+mod state;
+mod tally;
+#[cfg(feature = "std")]
+mod throttle;
+mod unused;
+mod wakeup;
 
-use core::fmt;
-use core::panic::{RefUnwindSafe, UnwindSafe};
-
-use crossbeam_utils::CachePadded;
-
-use crate::sys::{const_fn, global};
-use periods::clock;
-
+#[cfg(all(feature = "std", target_os = "linux", not(any(miri, debt_rcu_loom))))]
+pub(crate) use fork::after_fork;
+pub use grace::GracePeriod;
+pub use job::RetireLink;
 pub use links::*;
-pub use regions::*;
-pub use retirement::*;
-
-/// A set of read regions, and the work that waits for them to close.
-///
-/// Readers open regions. A writer unlinks an object, and then either waits for the open regions or
-/// retires the object to be dropped after them. A stalled reader delays its own domain only, so
-/// give a structure with slow readers a domain of its own. Others can share the
-/// [`default_domain`].
-///
-/// ```
-/// use debt_rcu::{Domain, RcuPtr};
-///
-/// let domain = Domain::new();
-/// let name = RcuPtr::<String>::new(&domain, Some("old".to_owned().into()));
-///
-/// let region = domain.read();
-/// let seen = name.get(&region).unwrap();
-/// name.store(Some("new".to_owned().into()));
-/// assert_eq!((seen.as_str(), domain.reclaim()), ("old", 0));
-///
-/// drop(region);
-/// assert_eq!(domain.reclaim(), 1);
-/// ```
-///
-/// # When deleters run
-///
-/// A *deleter* is the drop of a retired value, or a deferred call. Deleters run in about one
-/// `retire` in 64 (256 where threads contend), in [`reclaim`](Self::reclaim), in `barrier`, and
-/// when the domain is dropped. While a handle from `spawn_reclaimer` lives, they run only on its
-/// thread and in `barrier`. Closing a region never runs one, and no reclaimer starts unasked.
-///
-/// So **a lone retired value is not dropped until one of those happens**. Statics are never
-/// dropped, so what is pending in the default domain at process exit never runs: call `barrier`
-/// first if it must.
-///
-/// A deleter may retire more. One that blocks can hold up any of the domain's other deleters. One
-/// that `retire` runs is inside whatever regions that caller has open.
-///
-/// # In what order
-///
-/// If only one thread ever retires to a domain, its deleters run one at a time, in the order in
-/// which they were scheduled, whichever threads run them. A deleter that retires more counts as the
-/// thread that runs it.
-///
-/// Once several threads do, there is **no order, even among one thread's deleters, and several may
-/// run at once**. That is what lets throughput grow with threads. To order two pieces of work, put
-/// them in one deleter, have the first schedule the second, or call `barrier` between them.
-/// [`retire_when_unused`](Self::retire_when_unused) is outside any order.
-///
-/// # Backlog
-///
-/// With more than 16,000 deleters waiting, `retire` pauses until collection catches up, or has run
-/// that many. [`set_backlog_limit`](Self::set_backlog_limit) changes the limit, or rules pauses
-/// out. A thread doesn't pause for a region that it opened itself, or inside a deleter.
-///
-/// If nothing runs for 20 ms, as behind a stalled reader or a lock that the caller holds, `retire`
-/// stops pausing until something does, and the backlog grows. [`pending`](Self::pending) shows it.
-/// Later pauses then give up sooner, down to 1 ms, until pausing helps again. Without the `std`
-/// feature, `retire` never pauses. The numbers on this page are tuning, and may change.
-pub struct Domain {
-    /// On a cache line of its own, since every region reads it.
-    clock: CachePadded<clock::Clock>,
-    retired: retirement::Retired,
-}
-
-// A panic in a deleter or a waker leaves the domain whole.
-impl UnwindSafe for Domain {}
-impl RefUnwindSafe for Domain {}
-
-impl Domain {
-    const_fn! {
-        /// Makes a domain. It can be a `static`.
-        pub const fn new() -> Self {
-            Self {
-                clock: CachePadded::new(clock::Clock::new()),
-                retired: retirement::Retired::new(),
-            }
-        }
-    }
-
-    /// Makes the current grace period hot at once.
-    #[cfg(all(test, feature = "std"))]
-    pub(crate) fn make_hot(&self) {
-        self.clock.make_hot();
-    }
-}
-
-impl Default for Domain {
-    fn default() -> Self {
-        Self::new()
-    }
-}
-
-impl fmt::Debug for Domain {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let mut out = f.debug_struct("Domain");
-        out.field("pending", &self.pending())
-            .finish_non_exhaustive()
-    }
-}
-
-global! {
-    static DEFAULT: Domain = Domain::new();
-}
-
-const_fn! {
-    /// The domain that all users of this copy of the crate share.
-    ///
-    /// A process can have several copies, such as a host's and a plugin's, or two versions. Each
-    /// has its own default domain, and knows only of its own readers. So **two copies must not
-    /// share a domain**, this one or any other: one would free what the other's readers are using.
-    /// Have the side that owns the domain export functions that use it, and call those.
-    #[inline(always)]
-    pub const fn default_domain() -> &'static Domain {
-        &DEFAULT
-    }
-}
+#[cfg(feature = "std")]
+pub use reclaimer::Reclaimer;
+pub use regions::{ArcReadGuard, OwnedReadGuard, ReadGuard, Region, SignalReadGuard};
+pub use state::{Domain, default_domain};
 
 /// [`Domain::read`] on the default domain.
 #[inline(always)]

@@ -54,7 +54,7 @@ mod loan;
 #[cfg_attr(not(feature = "std"), path = "no_local.rs")]
 pub(crate) mod local;
 mod node;
-#[cfg(feature = "std")]
+#[cfg(all(feature = "std", target_os = "linux", not(any(miri, debt_rcu_loom))))]
 pub(crate) mod orphans;
 mod parked;
 mod pay;

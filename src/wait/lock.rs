@@ -1,4 +1,5 @@
-//! Two locks. A [`Flag`] is held briefly, and a [`Baton`] can be awaited until the wait is needless.
+//! Two locks that can be tried, and broken after a `fork`. A [`SpinLock`] is held briefly, and a
+//! [`SleepLock`] can be awaited until the wait is needless.
 
 use core::ops::{Deref, DerefMut};
 
@@ -6,15 +7,15 @@ use super::event::Event;
 use crate::sys::{AtomicBool, AtomicUsize, Ordering::*, UnsafeCell, const_fn};
 
 /// A lock for a few instructions that run no user code.
-pub(crate) struct Flag<T> {
+pub(crate) struct SpinLock<T> {
     held: AtomicBool,
     value: UnsafeCell<T>,
 }
 
 // SAFETY: `held` lets one thread at a time reach the value.
-unsafe impl<T: Send> Sync for Flag<T> {}
+unsafe impl<T: Send> Sync for SpinLock<T> {}
 
-impl<T> Flag<T> {
+impl<T> SpinLock<T> {
     const_fn! {
         pub(crate) const fn new(value: T) -> Self {
             Self { held: AtomicBool::new(false), value: UnsafeCell::new(value) }
@@ -22,16 +23,9 @@ impl<T> Flag<T> {
     }
 
     #[inline]
-    pub(crate) fn try_lock(&self) -> Option<FlagGuard<'_, T>> {
+    pub(crate) fn try_lock(&self) -> Option<SpinGuard<'_, T>> {
         // Acquires from the guard's drop.
-        (!self.held.swap(true, Acquire)).then(|| FlagGuard(self))
-    }
-
-    /// Waits for the lock, which no holder keeps for more than a few instructions.
-    #[cfg(feature = "std")]
-    #[inline]
-    pub(crate) fn lock(&self) -> FlagGuard<'_, T> {
-        persist(|| self.try_lock())
+        (!self.held.swap(true, Acquire)).then(|| SpinGuard(self))
     }
 
     /// Takes the lock, whoever holds it.
@@ -39,14 +33,14 @@ impl<T> Flag<T> {
     /// # Safety
     ///
     /// Any holder must be gone for good, and no other thread may be trying the lock.
-    pub(crate) unsafe fn break_lock(&self) -> FlagGuard<'_, T> {
-        FlagGuard(self)
+    pub(crate) unsafe fn break_lock(&self) -> SpinGuard<'_, T> {
+        SpinGuard(self)
     }
 }
 
-pub(crate) struct FlagGuard<'a, T>(&'a Flag<T>);
+pub(crate) struct SpinGuard<'a, T>(&'a SpinLock<T>);
 
-impl<T> Drop for FlagGuard<'_, T> {
+impl<T> Drop for SpinGuard<'_, T> {
     #[inline]
     fn drop(&mut self) {
         // Pairs with `try_lock`.
@@ -54,11 +48,20 @@ impl<T> Drop for FlagGuard<'_, T> {
     }
 }
 
-/// Repeats an attempt that needs a [`Flag`], and that nearly always works the first time.
+/// Repeats an attempt that needs a [`SpinLock`], and that nearly always works the first time.
 #[cfg(feature = "std")]
 #[inline(always)]
-pub(crate) fn persist<R>(mut attempt: impl FnMut() -> Option<R>) -> R {
+pub(crate) fn retry<R>(mut attempt: impl FnMut() -> Option<R>) -> R {
     attempt().unwrap_or_else(|| crate::sys::spin_until(attempt))
+}
+
+/// The calling thread's token. Without `std` threads can't be told apart, and it is zero.
+#[inline]
+pub(crate) fn this_thread() -> usize {
+    #[cfg(feature = "std")]
+    return crate::sys::thread_token();
+    #[cfg(not(feature = "std"))]
+    0
 }
 
 const HELD: usize = 1;
@@ -67,7 +70,7 @@ const ONE_WAITER: usize = 2;
 
 /// A lock that is held while deleters run. A waiter may find that the holder has done its work for
 /// it, and leave. `try_lock` never overtakes a waiter, so retiring threads can't starve a barrier.
-pub(crate) struct Baton<T> {
+pub(crate) struct SleepLock<T> {
     /// [`HELD`], and the number of waiters above it.
     state: AtomicUsize,
     /// The holder's thread token, or zero. A thread only asks whether it is its own, which no
@@ -78,9 +81,9 @@ pub(crate) struct Baton<T> {
 }
 
 // SAFETY: `HELD` lets one thread at a time reach the value.
-unsafe impl<T: Send> Sync for Baton<T> {}
+unsafe impl<T: Send> Sync for SleepLock<T> {}
 
-impl<T> Baton<T> {
+impl<T> SleepLock<T> {
     const_fn! {
         pub(crate) const fn new(value: T) -> Self {
             Self {
@@ -92,16 +95,16 @@ impl<T> Baton<T> {
         }
     }
 
-    pub(crate) fn try_lock(&self) -> Option<BatonGuard<'_, T>> {
+    pub(crate) fn try_lock(&self) -> Option<SleepGuard<'_, T>> {
         // Success acquires from the guard's drop.
         let taken = self.state.compare_exchange(0, HELD, Acquire, Relaxed);
         taken.is_ok().then(|| self.enter())
     }
 
     /// Sleeps until it has the lock, or until `needless` holds. That is asked again whenever the
-    /// holder lets go, or calls [`nudge`](Self::nudge).
+    /// holder lets go, or calls [`notify_waiters`](Self::notify_waiters).
     #[cfg(feature = "std")]
-    pub(crate) fn lock_unless(&self, needless: impl Fn() -> bool) -> Option<BatonGuard<'_, T>> {
+    pub(crate) fn lock_unless(&self, needless: impl Fn() -> bool) -> Option<SleepGuard<'_, T>> {
         if needless() {
             return None;
         }
@@ -124,7 +127,7 @@ impl<T> Baton<T> {
     }
 
     /// Has the waiters ask again whether they need the lock.
-    pub(crate) fn nudge(&self) {
+    pub(crate) fn notify_waiters(&self) {
         self.event.notify();
     }
 
@@ -134,16 +137,15 @@ impl<T> Baton<T> {
     ///
     /// Any other holder and all waiters must be gone for good, and no thread may be taking or
     /// giving up the lock.
-    pub(crate) unsafe fn break_lock(&self, survivor: Option<usize>) -> Option<BatonGuard<'_, T>> {
+    pub(crate) unsafe fn break_lock(&self, survivor: Option<usize>) -> Option<SleepGuard<'_, T>> {
         // Relaxed: the caller excludes other threads.
         self.state.store(HELD, Relaxed);
         (survivor != Some(self.holder.load(Relaxed))).then(|| self.enter())
     }
 
-    fn enter(&self) -> BatonGuard<'_, T> {
-        #[cfg(feature = "std")]
-        self.holder.store(crate::sys::thread_token(), Relaxed);
-        BatonGuard(self)
+    fn enter(&self) -> SleepGuard<'_, T> {
+        self.holder.store(this_thread(), Relaxed);
+        SleepGuard(self)
     }
 
     #[cfg(feature = "std")]
@@ -152,20 +154,20 @@ impl<T> Baton<T> {
         self.state.load(Relaxed) & HELD != 0
     }
 
-    #[cfg(feature = "std")]
+    /// Meaningless without `std`.
     pub(crate) fn is_held_by_this_thread(&self) -> bool {
-        self.holder.load(Relaxed) == crate::sys::thread_token()
+        self.holder.load(Relaxed) == this_thread()
     }
 }
 
-pub(crate) struct BatonGuard<'a, T>(&'a Baton<T>);
+pub(crate) struct SleepGuard<'a, T>(&'a SleepLock<T>);
 
-impl<T> Drop for BatonGuard<'_, T> {
+impl<T> Drop for SleepGuard<'_, T> {
     fn drop(&mut self) {
         self.0.holder.store(0, Relaxed);
         // Pairs with `try_lock` and `lock_unless`.
         if self.0.state.fetch_sub(HELD, Release) != HELD {
-            self.0.nudge();
+            self.0.notify_waiters();
         }
     }
 }
@@ -192,4 +194,4 @@ macro_rules! guards {
     )*};
 }
 
-guards!(FlagGuard BatonGuard);
+guards!(SpinGuard SleepGuard);

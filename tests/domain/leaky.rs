@@ -56,3 +56,18 @@ fn a_forgotten_grace_period_holds_nothing_up() {
     drop(region);
     assert!(domain.grace_period().is_done());
 }
+
+#[cfg(feature = "std")]
+#[test]
+fn a_reclaimer_behind_a_forgotten_region_does_not_keep_its_domain_alive() {
+    use crate::support::time::{eventually, pause};
+
+    let _watchdog = watchdog();
+    let (domain, tracker) = (std::sync::Arc::new(Domain::new()), Tracker::new());
+    let _reclaimer = domain.spawn_reclaimer_arc().unwrap();
+    mem::forget(domain.read_owned());
+    domain.retire(tracker.value(0));
+    pause();
+    drop(domain);
+    eventually(|| tracker.live() == 0);
+}

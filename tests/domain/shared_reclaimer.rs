@@ -44,6 +44,26 @@ fn it_does_not_keep_the_domain_alive() {
 }
 
 #[test]
+fn a_domain_that_is_taken_out_of_its_arc_is_still_collected() {
+    let _watchdog = watchdog();
+    // At work, between naps, and asleep for good.
+    for pauses in [0, 1, 20] {
+        let mut shared = Arc::new(Domain::new());
+        let _reclaimer = shared.spawn_reclaimer_arc().unwrap();
+        (0..pauses).for_each(|_| pause());
+        let domain = loop {
+            match Arc::try_unwrap(shared) {
+                Ok(domain) => break domain,
+                Err(again) => shared = again,
+            }
+            thread::yield_now();
+        };
+        domain.retire(());
+        eventually(|| domain.reclaim() == 1);
+    }
+}
+
+#[test]
 fn the_domain_may_be_dropped_on_its_thread_and_panic_there() {
     let _watchdog = watchdog();
     let (domain, tracker) = (Arc::new(Domain::new()), Tracker::new());

@@ -1,6 +1,10 @@
-//! What runs unasked: nothing.
+//! What runs unasked: nothing. And the reclaimer, which is asked for, keeps out of the way.
 
-use debt_rcu::{RcuCell, default_domain};
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::mpsc;
+use std::{mem, ptr, thread};
+
+use debt_rcu::{RcuCell, Reclaimer, default_domain};
 
 use crate::support::child::{ending_of, isolated};
 use crate::support::heat::Heat;
@@ -46,6 +50,61 @@ fn a_reclaimer_never_wakes_while_idle_or_behind_a_stalled_reader() {
         drop(region);
         eventually(|| tracker.live() == 0);
         tasks::wait_for_idle_reclaimer();
+    });
+}
+
+/// A program may start a reclaimer, and only then block a signal to `sigwait` for it.
+#[test]
+fn a_reclaimer_takes_no_signal_but_its_own_faults() {
+    fn is_blocked(signal: libc::c_int) -> bool {
+        // SAFETY: a set is plain integers, and the calls use only that.
+        unsafe {
+            let mut set = mem::zeroed();
+            libc::pthread_sigmask(libc::SIG_BLOCK, ptr::null(), &mut set);
+            libc::sigismember(&set, signal) == 1
+        }
+    }
+
+    isolated(|| {
+        let _reclaimer = default_domain().spawn_reclaimer().unwrap();
+        let (sender, blocked) = mpsc::channel();
+        let signals = [libc::SIGTERM, libc::SIGINT, libc::SIGHUP, libc::SIGSEGV];
+        debt_rcu::defer(move || sender.send(signals.map(is_blocked)).unwrap());
+        assert_eq!(blocked.recv().unwrap(), [true, true, true, false]);
+        assert!(!is_blocked(libc::SIGTERM));
+    });
+}
+
+/// A C library's per-thread clean-up can run after all of Rust's.
+#[test]
+fn a_reclaimer_can_be_dropped_from_a_late_thread_destructor() {
+    static KEY: AtomicUsize = AtomicUsize::new(0);
+    static ROUNDS: AtomicUsize = AtomicUsize::new(0);
+
+    unsafe extern "C" fn close(handle: *mut libc::c_void) {
+        // SAFETY: the key is live, and its value is a boxed handle, which is dropped once.
+        unsafe {
+            match ROUNDS.fetch_add(1, SeqCst) {
+                0 => _ = libc::pthread_setspecific(KEY.load(SeqCst) as _, handle),
+                _ => drop(Box::from_raw(handle.cast::<Reclaimer>())),
+            }
+        }
+    }
+
+    isolated(|| {
+        let worker = thread::spawn(|| {
+            let (mut key, handle) = (0, Box::new(default_domain().spawn_reclaimer().unwrap()));
+            // SAFETY: `close` takes over the box.
+            unsafe {
+                libc::pthread_key_create(&mut key, Some(close));
+                KEY.store(key as _, SeqCst);
+                libc::pthread_setspecific(key, Box::into_raw(handle).cast());
+            }
+        });
+        worker.join().unwrap();
+        assert_eq!(ROUNDS.load(SeqCst), 2);
+        debt_rcu::retire(());
+        assert_eq!(default_domain().reclaim(), 1);
     });
 }
 

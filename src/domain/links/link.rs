@@ -9,7 +9,8 @@ use core::mem::ManuallyDrop;
 use core::ptr::{self, NonNull};
 
 use super::node_ref::{LinkRejected, RcuRef};
-use crate::domain::{Domain, Region};
+use crate::domain::regions::Region;
+use crate::domain::state::Domain;
 use crate::sys::{AtomicPtr, Ordering::*, const_fn};
 
 /// `MARK` is the bit of the word that holds the mark, or zero for a link without one. An `Arc`'s
@@ -244,7 +245,7 @@ impl<T, const MARK: usize> Drop for Link<'_, T, MARK> {
         // SAFETY: both constructors demand `T: 'static`, and `T` is invariant.
         #[cfg(feature = "std")]
         unsafe {
-            crate::domain::retirement::unchain::release(node);
+            crate::domain::running::drop_node(node);
         }
         #[cfg(not(feature = "std"))]
         drop(node);

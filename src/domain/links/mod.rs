@@ -1,7 +1,7 @@
 //! Links that readers follow inside a region.
 //!
-//! This room owns the references that links hold. It may open and check regions, and retire what a
-//! link gives up. No other room uses it.
+//! This folder owns the references that links hold. It may open and check regions, and retire what a
+//! link gives up. No other file uses it.
 //!
 //! | File | Job |
 //! |---|---|

@@ -5,7 +5,8 @@ use core::fmt;
 
 use super::link::Link;
 use super::node_ref::{LinkRejected, RcuRef};
-use crate::domain::{Domain, Region};
+use crate::domain::regions::Region;
+use crate::domain::state::Domain;
 use crate::sys::const_fn;
 
 /// A nullable link for linked structures, protected by a [`Domain`].

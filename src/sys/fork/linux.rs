@@ -6,12 +6,14 @@
 //! So such a thread waits for a second at most, and then passes anyway.
 
 use core::cell::Cell;
-use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize, Ordering::*};
+use core::sync::atomic::{AtomicBool, AtomicUsize, Ordering::*};
 use core::time::Duration;
-use core::{mem, ptr};
 use std::time::Instant;
 
 use crate::sys::{os, spin_until, thread_token};
+
+/// Whether this build hears of forks.
+pub(crate) const IS_WATCHED: bool = true;
 
 /// How long a change waits at the gate, and how long a fork waits for changes. The limit matters
 /// only if the fork wants a lock that a waiting thread holds, or if a thread is stopped.
@@ -38,9 +40,6 @@ static SURVIVOR: AtomicUsize = AtomicUsize::new(0);
 static SURVIVOR_SINCE: AtomicUsize = AtomicUsize::new(0);
 /// A fork has cut a change short. Clearing a lock could now expose broken data.
 static TORN: AtomicBool = AtomicBool::new(false);
-
-/// Null, or a `fn()`. Relaxed: the child sees whatever its parent's threads had stored.
-static CHILD_HOOK: AtomicPtr<()> = AtomicPtr::new(ptr::null_mut());
 
 std::thread_local! {
     /// How many changes this thread is in. Only the outermost meets the gate. For a signal handler
@@ -93,17 +92,7 @@ extern "C" fn in_child() {
     if FORKED_INTO.replace(parent + 1) != parent {
         SURVIVOR_SINCE.store(parent, Relaxed);
     }
-    // SAFETY: `set_child_hook` stores no other kind of pointer.
-    let hook = unsafe { mem::transmute::<*mut (), Option<fn()>>(CHILD_HOOK.load(Relaxed)) };
-    if let Some(hook) = hook {
-        hook();
-    }
-}
-
-/// Has `hook` run in each child, before `fork` returns there, unless a change was cut short.
-#[inline]
-pub(crate) fn set_child_hook(hook: fn()) {
-    CHILD_HOOK.store(hook as *mut (), Relaxed);
+    crate::domain::after_fork();
 }
 
 /// A number that differs from that of every ancestor of this process. Safe in a signal handler.
@@ -173,9 +162,9 @@ impl Drop for Inside {
     }
 }
 
-const MENDING: usize = usize::MAX;
+const REPAIRING: usize = usize::MAX;
 
-/// The generation in which some data was last used, or [`MENDING`].
+/// The generation in which some data was last used, or [`REPAIRING`].
 pub(crate) struct Watch(AtomicUsize);
 
 impl Watch {
@@ -183,24 +172,30 @@ impl Watch {
         Watch(AtomicUsize::new(0))
     }
 
-    /// Call before taking any of the data's locks. After a fork, the first caller runs `mend`, as
+    /// Whether the data has yet to be repaired.
+    #[inline]
+    pub(crate) fn has_forked(&self) -> bool {
+        // Acquires from the end of `repair_once`.
+        self.0.load(Acquire) != GENERATION.load(Relaxed)
+    }
+
+    /// Call before taking any of the data's locks. After a fork, the first caller runs `repair`, as
     /// [`unbroken`] would, and the others wait for it.
     ///
-    /// `mend` gets the token of the one thread from the data's last use that may still be running.
+    /// `repair` gets the token of the one thread from the data's last use that may still be running.
     #[inline]
-    pub(crate) fn mend_if_forked(&self, mend: impl FnOnce(Option<usize>)) {
-        // Acquires from the end of `mend_once`.
-        if self.0.load(Acquire) != GENERATION.load(Relaxed) {
-            self.mend_once(mend);
+    pub(crate) fn repair_if_forked(&self, repair: impl FnOnce(Option<usize>)) {
+        if self.has_forked() {
+            self.repair_once(repair);
         }
     }
 
     #[cold]
     #[inline(never)]
-    fn mend_once(&self, mend: impl FnOnce(Option<usize>)) {
+    fn repair_once(&self, repair: impl FnOnce(Option<usize>)) {
         let _inside = Inside::enter();
         let now = GENERATION.load(Relaxed);
-        let claim = |last: usize| (last != now && last != MENDING).then_some(MENDING);
+        let claim = |last: usize| (last != now && last != REPAIRING).then_some(REPAIRING);
         // Failure acquires from the store below.
         let last = spin_until(|| match self.0.fetch_update(Acquire, Acquire, claim) {
             Ok(last) => Some(last),
@@ -208,8 +203,8 @@ impl Watch {
         });
         if last != now {
             // A younger thread may have the token of one that has vanished.
-            mend((SURVIVOR_SINCE.load(Relaxed) <= last).then(|| SURVIVOR.load(Relaxed)));
-            // Pairs with `mend_if_forked`.
+            repair((SURVIVOR_SINCE.load(Relaxed) <= last).then(|| SURVIVOR.load(Relaxed)));
+            // Pairs with `has_forked`.
             self.0.store(now, Release);
         }
     }

@@ -1,5 +1,7 @@
 //! The items of `linux.rs`, for builds that don't hear of forks.
 
+pub(crate) const IS_WATCHED: bool = false;
+
 #[inline(always)]
 pub(crate) fn unbroken<R>(change: impl FnOnce() -> R) -> R {
     change()
@@ -14,10 +16,6 @@ pub(crate) fn generation() -> usize {
     0
 }
 
-#[cfg(feature = "std")]
-#[inline(always)]
-pub(crate) fn set_child_hook(_hook: fn()) {}
-
 pub(crate) struct Watch;
 
 impl Watch {
@@ -26,5 +24,10 @@ impl Watch {
     }
 
     #[inline(always)]
-    pub(crate) fn mend_if_forked(&self, _mend: impl FnOnce(Option<usize>)) {}
+    pub(crate) fn has_forked(&self) -> bool {
+        false
+    }
+
+    #[inline(always)]
+    pub(crate) fn repair_if_forked(&self, _repair: impl FnOnce(Option<usize>)) {}
 }

@@ -49,8 +49,8 @@ impl Queue {
     }
 
     /// Forgets the writers that the child of a fork lacks.
-    fn mend_if_forked(&self) {
-        self.forks.mend_if_forked(|survivor| {
+    fn repair_if_forked(&self) {
+        self.forks.repair_if_forked(|survivor| {
             // All relaxed: the watch keeps other threads out, and orders them after this.
             let is_held = survivor == Some(self.holder.load(Relaxed));
             if !is_held {
@@ -72,7 +72,7 @@ impl Waiters {
     /// Sleeps until each earlier caller has had its turn. `None` if this thread has the turn now.
     pub(crate) fn take_turn(&self) -> Option<Turn<'_>> {
         let (queue, thread) = (&self.writers, thread_token());
-        queue.mend_if_forked();
+        queue.repair_if_forked();
         if queue.holder.load(Relaxed) == thread {
             return None;
         }
@@ -90,7 +90,7 @@ impl Drop for Turn<'_> {
     fn drop(&mut self) {
         let (queue, next) = (self.queue, self.number.wrapping_add(1));
         // The holder may have forked, and this may be the child.
-        queue.mend_if_forked();
+        queue.repair_if_forked();
         queue.holder.store(0, Relaxed);
         // Each of these pairs with its like in `take_turn`.
         queue.serving.store(next, Release);

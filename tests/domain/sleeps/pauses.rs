@@ -10,7 +10,7 @@ use super::Task;
 use crate::support::retirement::FORMS;
 use crate::support::threads::while_held;
 use crate::support::time::watchdog;
-use crate::support::waits::{REGION_KINDS, RegionKind};
+use crate::support::waits::RegionKind;
 
 const LIMIT: usize = 100;
 
@@ -40,14 +40,22 @@ fn assert_no_sleep(mut sleeps: impl FnMut() -> usize) {
 #[test]
 fn it_does_not_pause_for_a_region_of_its_own_thread() {
     let _watchdog = watchdog();
-    let kinds = REGION_KINDS.into_iter();
-    for kind in kinds.filter(|kind| !matches!(kind, RegionKind::SignalSafe)) {
+    for kind in [RegionKind::Thread, RegionKind::DeeplyNested] {
         assert_no_sleep(|| {
             let domain = with_limit(Some(LIMIT));
             let _region = kind.open(&domain);
             sleeps_in(|| flood(&domain, 4 * LIMIT))
         });
     }
+}
+
+#[test]
+fn it_pauses_once_for_an_owned_region_whichever_thread_has_it() {
+    let _watchdog = watchdog();
+    let domain = with_limit(Some(LIMIT));
+    let _region = domain.read_owned();
+    let sleeps = sleeps_in(|| flood(&domain, 100 * LIMIT));
+    assert!((1..450).contains(&sleeps), "{sleeps}");
 }
 
 #[test]

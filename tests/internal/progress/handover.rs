@@ -6,7 +6,6 @@ use alloc::vec::Vec;
 use core::pin::pin;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use core::task::{Context, Waker};
-use std::panic::catch_unwind;
 use std::sync::mpsc;
 use std::thread;
 
@@ -40,15 +39,16 @@ fn work_from_after_the_spawn_runs_on_the_reclaimer() {
 }
 
 #[test]
-fn a_barrier_in_a_waker_that_a_collector_runs_is_refused() {
+fn a_barrier_in_a_waker_that_a_collector_runs_does_not_wait_for_that_collector() {
     static DOMAIN: Domain = Domain::new();
-    static REFUSED: AtomicUsize = AtomicUsize::new(0);
+    static FINISHED: AtomicUsize = AtomicUsize::new(0);
 
     struct CallsBarrier;
 
     impl Wake for CallsBarrier {
         fn wake(self: Arc<Self>) {
-            REFUSED.fetch_add(catch_unwind(|| DOMAIN.barrier()).is_err().into(), Relaxed);
+            DOMAIN.barrier();
+            FINISHED.fetch_add((DOMAIN.pending() == 0).into(), Relaxed);
         }
     }
 
@@ -65,6 +65,6 @@ fn a_barrier_in_a_waker_that_a_collector_runs_is_refused() {
                 collector.finish()
             })
         });
-        assert_ne!(REFUSED.load(Relaxed), 0);
+        assert_ne!(FINISHED.load(Relaxed), 0);
     });
 }

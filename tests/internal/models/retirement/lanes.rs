@@ -8,7 +8,7 @@ use super::super::object::Object;
 use super::{defer_intrusive, retire_and_collect};
 use crate::Domain;
 use crate::sys::{AtomicBool, AtomicUsize, Ordering::Relaxed, UnsafeCell};
-use crate::wait::lock::Baton;
+use crate::wait::lock::SleepLock;
 
 /// Runs `there` on two new threads.
 fn race_twins(here: impl FnOnce(), there: impl Fn() + Sync) {
@@ -70,19 +70,7 @@ fn a_lone_retirers_jobs_keep_their_order_around_a_collector() {
     });
 }
 
-#[test]
-fn a_stocked_lane_passes_from_one_domain_to_the_next() {
-    check(2, || {
-        let use_stock = || {
-            let domain = Domain::new();
-            domain.leave_home_lane();
-            domain.retire(());
-        };
-        race(use_stock, use_stock);
-    });
-}
-
-/// The stock has no period left, so both lanes depend on the domain's one spare.
+/// The static pool has no period left, so both lanes depend on the domain's one spare.
 #[test]
 fn an_intrusive_collection_gets_the_spare_that_another_lane_is_done_with() {
     check(1, || {
@@ -91,7 +79,7 @@ fn an_intrusive_collection_gets_the_spare_that_another_lane_is_done_with() {
         (0..2).for_each(|_| defer_intrusive(&domain, || ()));
         drop(region);
         elsewhere(|| {
-            domain.leave_home_lane();
+            domain.leave_lane();
             retire_and_collect(&object, &domain);
         });
         object.expect_freed();
@@ -108,7 +96,7 @@ fn a_barrier_covers_two_lanes_with_one_grace_period() {
         };
         race(visit, || {
             objects[0].retire(&domain);
-            domain.leave_home_lane();
+            domain.leave_lane();
             objects[1].retire(&domain);
             domain.barrier();
             objects.iter().for_each(|object| object.expect_freed());
@@ -121,7 +109,7 @@ fn a_barrier_passes_over_another_lane_only_once_its_jobs_have_finished() {
     check(3, || {
         let (domain, object) = (Domain::new(), Object::new());
         object.retire(&domain);
-        domain.leave_home_lane();
+        domain.leave_lane();
         race(
             || (domain.barrier(), object.expect_freed()),
             || (domain.reclaim(), domain.retire(())),
@@ -140,24 +128,24 @@ fn two_barriers_share_a_grace_period() {
     });
 }
 
-/// The holder keeps the baton until the waiter has left, so a lost nudge is a deadlock.
+/// The holder keeps the lock until the waiter has left, so a lost notification is a deadlock.
 #[test]
 fn a_waiter_leaves_when_the_holder_has_done_its_work() {
     check(3, || {
-        let (baton, done) = (Baton::new(()), AtomicBool::new(false));
-        let _held = baton.try_lock().unwrap();
+        let (lock, done) = (SleepLock::new(()), AtomicBool::new(false));
+        let _held = lock.try_lock().unwrap();
         race(
-            || (done.store(true, Relaxed), baton.nudge()),
-            || assert!(baton.lock_unless(|| done.load(Relaxed)).is_none()),
+            || (done.store(true, Relaxed), lock.notify_waiters()),
+            || assert!(lock.lock_unless(|| done.load(Relaxed)).is_none()),
         );
     });
 }
 
 #[test]
-fn a_baton_passes_to_a_waiter() {
+fn a_lock_passes_to_a_waiter() {
     check(3, || {
-        let baton = Baton::new(UnsafeCell::new(()));
-        let touch = || baton.lock_unless(|| false).unwrap().with_mut(|_| ());
+        let lock = SleepLock::new(UnsafeCell::new(()));
+        let touch = || lock.lock_unless(|| false).unwrap().with_mut(|_| ());
         race(touch, touch);
     });
 }

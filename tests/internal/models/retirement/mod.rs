@@ -158,7 +158,7 @@ fn two_threads_retire() {
 }
 
 #[test]
-fn an_emptied_bag_passes_to_a_retirer() {
+fn a_collector_takes_the_bag_from_under_a_retirer() {
     check(2, || {
         let (domain, objects) = (Domain::new(), [(); 3].map(|()| Object::new()));
         objects[0].retire(&domain);
@@ -263,20 +263,31 @@ fn an_idle_reclaimer_finds_a_linked_job() {
     check(3, || reclaimer_finds_work(defer_intrusive));
 }
 
+fn reclaimer_waits_for<R>(domain: &Domain, region: R) {
+    let (object, stop) = (Object::new(), Arc::new(AtomicBool::new(false)));
+    let (stopper, retired) = (Arc::clone(&stop), Arc::clone(&object));
+    domain.defer(move || retired.free_after(|| stopper.store(true, Relaxed)));
+    race(|| object.visit(region), || domain.run_reclaimer(&stop));
+    object.expect_freed();
+}
+
 #[test]
 fn a_reclaimer_waits_for_a_region() {
     check(3, || {
-        let (domain, object) = (cold_domain(), Object::new());
-        let stop = Arc::new(AtomicBool::new(false));
-        let (region, stopper, retired) = (domain.read(), Arc::clone(&stop), Arc::clone(&object));
-        domain.defer(move || retired.free_after(|| stopper.store(true, Relaxed)));
-        race(|| object.visit(region), || domain.run_reclaimer(&stop));
-        object.expect_freed();
+        let domain = cold_domain();
+        reclaimer_waits_for(&domain, domain.read());
+    });
+}
+
+#[test]
+fn a_reclaimer_waits_for_an_early_signal_region() {
+    check(3, || {
+        let domain = Domain::new();
+        reclaimer_waits_for(&domain, domain.read_signal_safe().unwrap());
     });
 }
 
 /// Uses each static that only these models reach.
 pub(super) fn use_statics() {
     crate::default_domain().pending();
-    Domain::new().leave_home_lane();
 }

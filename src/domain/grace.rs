@@ -6,11 +6,11 @@ use core::task::{Context, Poll};
 #[cfg(feature = "std")]
 use std::time::{Duration, Instant};
 
-use crate::domain::Domain;
-#[cfg(feature = "std")]
-use crate::domain::periods::clock::Ticket;
-use crate::domain::periods::clock::{Awaited, Clock};
+use super::clock::Clock;
+use super::period::PeriodRef;
+use super::state::Domain;
 use crate::sys::{AtomicBool, Ordering::*};
+use crate::wait::wakers::Registration;
 
 /// A grace period that has started, from [`Domain::grace_period`].
 ///
@@ -38,13 +38,33 @@ pub struct GracePeriod<'a> {
     done: AtomicBool,
 }
 
+/// Apart from the domain, so that its drop doesn't need that to be alive.
+struct Awaited {
+    period: PeriodRef,
+    /// The place of the task that polled last, among the period's wakers.
+    task: Option<Registration>,
+}
+
+impl Drop for Awaited {
+    /// Frees the task's entry, which a stalled reader could otherwise keep for ever.
+    fn drop(&mut self) {
+        if let Some(task) = self.task.take() {
+            drop(task);
+            // No other task awaits this period, so nobody is woken.
+            self.period.wakers.take().wake();
+        }
+    }
+}
+
 impl Domain {
     /// Starts a grace period, without blocking. It takes constant time however many earlier ones
     /// are unfinished.
     pub fn grace_period(&self) -> GracePeriod<'_> {
+        self.enter();
+        let (period, task) = (self.clock.start(), None);
         GracePeriod {
             domain: self,
-            awaited: Awaited::new(self.clock.start()),
+            awaited: Awaited { period, task },
             done: AtomicBool::new(false),
         }
     }
@@ -77,24 +97,33 @@ impl Domain {
     #[track_caller]
     pub fn synchronize(&self) {
         self.refuse_inside_region("synchronize");
-        self.wait_for(&self.clock.start());
+        self.enter();
+        let period = self.clock.start();
+        self.enter();
+        self.clock.wait(&period, None);
     }
 
     #[cfg(feature = "std")]
-    pub(in crate::domain) fn wait_for(&self, ticket: &Ticket) {
-        self.clock.wait(ticket, None);
+    #[track_caller]
+    pub(super) fn refuse_inside_region(&self, call: &str) {
+        assert!(
+            !super::holds::any_region(self.clock.identity(), |_| true),
+            "deadlock: {call} was called inside a read region of the same domain, and would wait \
+             for its own thread; drop the ReadGuard first"
+        );
     }
 }
 
 impl GracePeriod<'_> {
     /// Whether it is done. If so, the ends of its regions happen before the return.
     pub fn is_done(&self) -> bool {
-        self.done_if(|clock| clock.is_over(&self.awaited.ticket))
+        self.done_if(|clock| clock.is_over(&self.awaited.period))
     }
 
     fn done_if(&self, is_over: impl FnOnce(&Clock) -> bool) -> bool {
         // The pair passes the regions' ends on to other threads that share this value.
         self.done.load(Acquire) || {
+            self.domain.enter();
             let done = is_over(&self.domain.clock);
             if done {
                 self.done.store(true, Release);
@@ -119,11 +148,15 @@ impl GracePeriod<'_> {
     ///
     /// # Panics
     ///
-    /// As [`wait`](Self::wait) does, but only if `limit` is too long to be a time at all, such as
-    /// `Duration::MAX`.
+    /// As [`wait`](Self::wait) does, but only if it is not done, and `limit` is too long to be a time
+    /// at all, such as `Duration::MAX`.
     #[cfg(feature = "std")]
     #[track_caller]
     pub fn wait_timeout(&self, limit: Duration) -> bool {
+        // Some targets have no clock, so it is read only for a real wait.
+        if limit.is_zero() || self.is_done() {
+            return self.is_done();
+        }
         let deadline = Instant::now().checked_add(limit);
         if deadline.is_none() {
             self.domain
@@ -134,7 +167,7 @@ impl GracePeriod<'_> {
 
     #[cfg(feature = "std")]
     fn wait_until(&self, deadline: Option<Instant>) -> bool {
-        self.done_if(|clock| clock.wait(&self.awaited.ticket, deadline))
+        self.done_if(|clock| clock.wait(&self.awaited.period, deadline))
     }
 }
 
@@ -145,15 +178,21 @@ impl Future for GracePeriod<'_> {
         if self.is_done() {
             return Poll::Ready(());
         }
-        let (clock, waker) = (&self.domain.clock, context.waker());
-        self.awaited.register(waker);
+        let (Awaited { period, task }, waker) = (&mut self.awaited, context.waker());
+        if !task
+            .as_mut()
+            .is_some_and(|task| task.renew(Some(waker.clone())))
+        {
+            *task = Some(period.wakers.register(waker));
+        }
         // Asked first: if the last such region closes after this, the answer is still true, and if
         // it closed before, `is_done` sees what it did.
-        let handlers = clock.has_signal_regions();
+        let handlers = self.domain.clock.has_signal_regions();
         if self.is_done() {
             return Poll::Ready(());
         }
-        if handlers || clock.waits_only_for_handlers(&self.awaited.ticket) {
+        // If the period itself is over, only early regions are left.
+        if handlers || self.awaited.period.is_over() {
             waker.wake_by_ref();
         }
         Poll::Pending

@@ -6,7 +6,7 @@ use core::mem::ManuallyDrop;
 use core::ops::RangeInclusive;
 
 #[cfg(all(test, not(debt_rcu_loom)))]
-#[path = "../../../tests/internal/tally.rs"]
+#[path = "../../tests/internal/tally.rs"]
 mod tests;
 
 const FEW: usize = 16;

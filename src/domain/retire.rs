@@ -1,15 +1,16 @@
 //! The calls that schedule work for after a grace period.
 
-use alloc::boxed::Box;
-use core::mem;
 use core::ptr::NonNull;
+use core::{fmt, mem};
 
-use super::collect::Occasion;
-use super::job::{Call, Item, Job, Pending, RetireLink, Work};
+use super::collect::Caller;
+use super::job::{Item, Job, RetireLink};
+use super::kept::Reach;
 use super::lane::Lane;
-use crate::domain::Domain;
-#[cfg(feature = "std")]
-use crate::sys::{self, Ordering::SeqCst};
+use super::running::Run;
+use super::state::Domain;
+use super::wakeup::NEW_JOB;
+use crate::sys::Ordering::Relaxed;
 
 impl Domain {
     /// Drops `value` once every region that is open now has closed.
@@ -42,7 +43,7 @@ impl Domain {
     #[inline]
     pub fn defer(&self, f: impl FnOnce() + Send + 'static) {
         // SAFETY: `f` is `Send` and borrows nothing.
-        unsafe { self.schedule_call(f) };
+        self.schedule(|| unsafe { Job::new(f) }, None);
     }
 
     /// Calls `deleter(object)` once every region that is open now has closed. Otherwise like
@@ -69,7 +70,7 @@ impl Domain {
     #[inline]
     pub unsafe fn retire_raw<T: ?Sized>(&self, object: *mut T, deleter: unsafe fn(*mut T)) {
         // SAFETY: the caller's promise.
-        unsafe { self.schedule_call(move || deleter(object)) };
+        self.schedule(|| unsafe { Job::new(move || deleter(object)) }, None);
     }
 
     /// Like [`retire_raw`](Self::retire_raw), but queues the object through a link inside it, and
@@ -104,72 +105,75 @@ impl Domain {
         link: *const RetireLink,
         deleter: unsafe fn(*mut T),
     ) {
-        // SAFETY: the caller's promise, and all thin pointers are passed alike.
-        let item = unsafe {
-            let deleter = mem::transmute::<unsafe fn(*mut T), unsafe fn(*mut ())>(deleter);
-            Item::new(
-                NonNull::new_unchecked(link.cast_mut()),
-                object.cast(),
-                deleter,
-            )
-        };
-        self.schedule(item, Occasion::Intrusive);
-    }
-
-    /// # Safety
-    ///
-    /// As for [`Job::new`].
-    #[inline(always)]
-    unsafe fn schedule_call<F: FnOnce()>(&self, f: F) {
-        // SAFETY: the caller's promise. A large closure is boxed before any lock is taken.
+        // SAFETY: the caller's promise, and all thin pointers are passed alike. The lane runs either
+        // the job or the item.
         unsafe {
-            if const { Job::fits::<F>() } {
-                self.schedule(Call::new(f), Occasion::Retire);
-            } else {
-                self.schedule(Call::new(Box::new(f)), Occasion::Retire);
-            }
+            let erased = mem::transmute::<unsafe fn(*mut T), unsafe fn(*mut ())>(deleter);
+            let link = NonNull::new_unchecked(link.cast_mut());
+            let item = Item::new(link, object.cast(), erased);
+            self.schedule(|| Job::new(move || deleter(object)), Some(item));
         }
     }
 
+    /// Queues the job that `make` returns. With an `item` that stands for it, nothing is allocated.
     #[inline(always)]
-    fn schedule(&self, work: impl Pending, occasion: Occasion) {
-        self.mend_if_forked();
-        let lane = self.retired.lanes.own();
-        let (lane, due) = match lane.queue.try_push(work) {
-            Ok(due) => (lane, due),
-            Err(work) => self.push_elsewhere(lane, work.into_work()),
+    fn schedule(&self, make: impl FnOnce() -> Job, item: Option<Item>) {
+        self.enter();
+        let caller = match item {
+            Some(_) => Caller::Intrusive,
+            None => Caller::Retire,
         };
-        #[cfg(feature = "std")]
-        self.retired.reclaimers.announce_job();
-        if due {
-            self.keep_up(lane, occasion);
+        let lane = self.lanes.own();
+        let (lane, jobs) = match lane.try_open() {
+            Some(inbox) => (lane, lane.push(inbox, make, item)),
+            None => self.push_elsewhere(lane, make(), item),
+        };
+        self.clock.reclaimers.notify_unfenced(NEW_JOB);
+        if self.lanes.is_due(jobs) {
+            self.keep_up(lane, caller);
         }
     }
 
-    /// Queues work that found `lane` locked. Returns the lane that has it, and whether a collection
-    /// is due there.
+    /// Queues a job that found `lane` locked. Returns the lane that has it, and its count there.
     #[cold]
     #[inline(never)]
-    fn push_elsewhere<'a>(&'a self, lane: &'a Lane, work: Work) -> (&'a Lane, bool) {
-        #[cfg(feature = "std")]
-        let lane = match lane.queue.has_another_user() {
-            true => self.retired.lanes.leave(lane, matches!(work, Work::Job(_))),
-            false => lane,
+    fn push_elsewhere(&self, lane: &Lane, job: Job, item: Option<Item>) -> (&Lane, usize) {
+        if lane.has_another_user() {
+            self.lanes.leave(item.is_none());
+        }
+        let lane = self.lanes.own();
+        let jobs = match lane.try_open() {
+            Some(inbox) => lane.push(inbox, || job, item),
+            None => lane.push_to_overflow(item.unwrap_or_else(|| Item::from_job(job))),
         };
-        let pushed = lane.queue.try_push(work);
-        let due = pushed.unwrap_or_else(|work| lane.queue.push_late(work));
-        // Pairs with the fence in `Bell::listen`: a reclaimer finds the new lane and the late work,
-        // or the caller finds it listening.
+        // No lock orders a new lane or the overflow with a reclaimer's last look.
+        self.clock.reclaimers.notify(NEW_JOB);
+        (lane, jobs)
+    }
+
+    /// A retiring thread's share of the work, when a collection is due in its lane.
+    #[inline(never)]
+    fn keep_up(&self, lane: &Lane, caller: Caller) {
+        if self.may_collect(|| lane.pending()) {
+            let mut run = Run::default();
+            self.collect(lane, caller, &mut run);
+            if let Some(neglected) = self.lanes.take_turn(lane) {
+                self.collect(neglected, caller, &mut run);
+            }
+            if caller == Caller::Retire {
+                self.collect_kept(Reach::Some, caller, &mut run);
+            }
+            run.finish();
+        }
         #[cfg(feature = "std")]
-        sys::fence(SeqCst);
-        (lane, due)
+        self.throttle(lane, caller);
     }
 
     /// How many retired values and deferred calls have not finished running. Exact while no other
     /// thread is retiring or collecting.
     pub fn pending(&self) -> usize {
-        self.mend_if_forked();
-        self.retired.lanes.pending() + self.retired.unused.pending()
+        self.enter();
+        self.lanes.pending() + self.kept.pending()
     }
 
     /// Sets how many deleters may be waiting before [`retire`](Self::retire) and its kin
@@ -189,9 +193,14 @@ impl Domain {
     /// domain.set_backlog_limit(None);
     /// ```
     pub fn set_backlog_limit(&self, limit: Option<usize>) {
-        #[cfg(feature = "std")]
-        self.retired.throttle.set_limit(limit.unwrap_or(usize::MAX));
-        #[cfg(not(feature = "std"))]
-        let _ = limit;
+        (self.backlog_limit).store(limit.unwrap_or(usize::MAX), Relaxed);
+    }
+}
+
+impl fmt::Debug for Domain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut out = f.debug_struct("Domain");
+        out.field("pending", &self.pending())
+            .finish_non_exhaustive()
     }
 }
