@@ -8,7 +8,7 @@
 //! | A cold word, or a cool-down | A fenced debt | `borrow_in_last_slot`, `search_fenced` |
 //! | Its first choice of slot taken, and a share open | One more guard of that | `search`, `search_fenced` |
 //! | That a cool-down is over, or a sample due | Either kind of debt | `borrow_and_tend` |
-//! | No free slot | A count, under a brief fenced debt, and opens a share | `borrow_in` |
+//! | No free slot | A count, under a brief fenced debt, and opens a share | `count` |
 //! | That the word has changed, or a notice | A request, an answer | `finish_fenced` |
 //!
 //! A thread without a node first takes one, or leases one for the call.
@@ -80,7 +80,10 @@ impl RawCell {
                 return loan;
             }
             let Some(slot) = node.first_free_slot(bank) else {
-                return self.borrow_and_tend(node, word, bank, counter);
+                return match node.pace.passes(bank as usize, true) {
+                    true => self.count(node, word, bank, counter),
+                    false => self.borrow_and_tend(node, word, bank, counter),
+                };
             };
             here.favour(bank, slot);
             if is_calm(slot.step_lightly(word)) {
@@ -169,6 +172,10 @@ impl RawCell {
                 self.borrow_with(node, slot, word, bank)
             }
             // SAFETY: the promise of `borrow`'s caller.
+            None if node.pace.passes(bank as usize, is_hot(word)) => unsafe {
+                self.count(node, word, bank, counter)
+            },
+            // SAFETY: as above.
             _ => unsafe { self.borrow_and_tend(node, word, bank, counter) },
         }
     }
@@ -209,8 +216,7 @@ impl RawCell {
         loan
     }
 
-    /// Notes a fenced debt in one of `slots`. If all are taken, joins a share, or else counts a
-    /// reference under a brief debt in the node's spare slot, and opens a share with that.
+    /// Notes a fenced debt in one of `slots`. If all are taken, joins a share, or else counts.
     #[inline(always)]
     unsafe fn borrow_in(
         &self,
@@ -223,14 +229,26 @@ impl RawCell {
         if word.is_null() {
             return Loan::NULL;
         }
-        self.enrol(node.stamp);
         let is_usable = |slot: &&Slot| slot.is_free() && slot.has_ticket();
         if let Some(slot) = slots.iter().rfind(is_usable) {
+            self.enrol(node.stamp);
             return self.borrow_with(node, slot, word, bank);
         }
-        if let Some(loan) = join(node, word, bank, || true) {
-            return loan;
-        }
+        // SAFETY: the promise of `borrow`'s caller.
+        join(node, word, bank, || true)
+            .unwrap_or_else(|| unsafe { self.count(node, word, bank, counter) })
+    }
+
+    /// Counts a reference, under a brief debt in the node's spare slot, and opens a share with it.
+    #[inline(never)]
+    unsafe fn count(
+        &self,
+        node: &'static Node,
+        word: *mut (),
+        bank: Bank,
+        counter: &Counter,
+    ) -> Loan {
+        self.enrol(node.stamp);
         if !node.spare().has_ticket() {
             // SAFETY: the promise of `borrow`'s caller.
             return unsafe { self.borrow_in_leased_node(false, bank, counter) };
