@@ -138,14 +138,17 @@ impl Cover {
     /// # Safety
     ///
     /// The loan must be open, and is spent by this call.
-    #[inline(always)]
+    #[inline]
     #[must_use]
     pub(crate) unsafe fn end(self) -> Option<NonNull<()>> {
         match self.slot() {
             Some(slot) => slot.end(),
             None if self.is_count() => NonNull::new(untagged(self.0.as_ptr())),
-            // SAFETY: `Loan::shared` made it, and nodes are never freed (invariant 9).
-            None => unsafe { &*untagged(self.0.as_ptr()).cast::<Share>() }.leave(),
+            None => {
+                // SAFETY: `Loan::shared` made it, and nodes are never freed (invariant 9).
+                let share = unsafe { &*untagged(self.0.as_ptr()).cast::<Share>() };
+                share.leave(|| local::node().is_some_and(|node| node.shares.contains(share)))
+            }
         }
     }
 }

@@ -170,6 +170,7 @@ impl Here {
     }
 }
 
+#[inline]
 pub(super) fn node() -> Option<&'static Node> {
     here().node()
 }

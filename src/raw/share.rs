@@ -54,12 +54,19 @@ impl Share {
     }
 
     /// Drops one of the caller's guards. If it was the last, returns the share's reference.
+    /// `is_owner` says whether the calling thread owns the node.
     #[inline]
     #[must_use]
-    pub(super) fn leave(&self) -> Option<NonNull<()>> {
+    pub(super) fn leave(&self, is_owner: impl FnOnce() -> bool) -> Option<NonNull<()>> {
         // Read first: the owner may open the share again as soon as it is closed.
         let pointer = self.pointer.load(Relaxed);
-        // Releases that reading to `open`. Pairs with itself too: the last guard acquires the others'
+        // Acquires the other guards' use of the pointer from the subtraction below.
+        if self.guards.load(Acquire) == 1 && is_owner() {
+            // Relaxed: no other thread has a guard, or can add one.
+            self.guards.store(0, Relaxed);
+            return NonNull::new(pointer);
+        }
+        // Releases the reading of `pointer` to `open`. Pairs with itself too: the last guard acquires the others'
         // use of the pointer.
         let is_last = self.guards.fetch_sub(1, AcqRel) == 1;
         NonNull::new(pointer).filter(|_| is_last)
@@ -73,6 +80,11 @@ pub(super) struct Shares([Share; SHARES]);
 impl Shares {
     pub(super) fn new() -> Self {
         Self(array_of![Share::new(); SHARES])
+    }
+
+    #[inline]
+    pub(super) fn contains(&self, share: &Share) -> bool {
+        self.0.as_ptr_range().contains(&ptr::from_ref(share))
     }
 
     /// The shares that may serve `pointer`, best first.
