@@ -66,5 +66,8 @@ mod signal_regions;
 mod signal_swaps;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod stand_ins;
+// The list has the names of 64-bit systems.
+#[cfg(all(feature = "std", target_os = "linux", target_arch = "x86_64"))]
+mod system_calls;
 #[cfg(all(feature = "std", unix))]
 mod waker_thread;
