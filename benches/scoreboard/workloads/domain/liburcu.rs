@@ -99,7 +99,7 @@ mod loader {
 
     const SOURCE: &str = concat!(
         env!("CARGO_MANIFEST_DIR"),
-        "/benches/workloads/domain/liburcu.c"
+        "/benches/scoreboard/workloads/domain/liburcu.c"
     );
 
     pub fn load() -> Result<Functions, String> {
