@@ -29,9 +29,9 @@ use crate::sys::Ordering::*;
 impl RawCell {
     /// Borrows the current pointer in a bounded number of steps, and returns `wrap` of the loan.
     ///
-    /// The shape is for the compiler. The light path has its own copy of `wrap`, so a guard that is
-    /// made there is not tested for a slot again when it drops. The thread-local is read here,
-    /// because inside a library that would be a call.
+    /// The shape is for the compiler. Only the light path is in line, and it has its own copy of
+    /// `wrap`, in which the kind of loan is known. The thread-local is read here, because inside a
+    /// library that would be a call.
     ///
     /// # Safety
     ///
