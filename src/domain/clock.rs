@@ -10,12 +10,14 @@
 //! `Domain::new` is const, so the cell starts null. The first `read` or grace period puts a real
 //! period there. A signal handler can't, so its region on a null cell is counted as *early*.
 
+use core::cell::RefCell;
 use core::ptr::{self, NonNull};
 #[cfg(feature = "std")]
 use std::time::Instant;
 
 use super::holds::in_transit;
 use super::period::{HOLDS, Period, PeriodRef};
+use super::util::OnExit;
 use super::wakeup::{PERIOD_ENDED, Reclaimers};
 use crate::raw::{Bank, Context, RawCell};
 use crate::sys::copies::Home;
@@ -239,22 +241,15 @@ impl Clock {
 
     #[inline(never)]
     fn announce_each(&self, ended: Ended, context: Context) {
-        /// Goes on with the other periods if a waker panics.
-        struct Rest<'a>(&'a Clock, Ended, Context);
-
-        impl Drop for Rest<'_> {
-            fn drop(&mut self) {
-                self.0.wake_tasks(&mut self.1, self.2);
-            }
-        }
-
         // Threads first, since a waker may take any time, or wait for one of them.
         for period in Ended(ended.0, ended.1) {
             // SAFETY: `ended` has a reference to it.
             unsafe { period.as_ref() }.event.notify();
         }
         self.reclaimers.notify(PERIOD_ENDED);
-        self.wake_tasks(&mut Rest(self, ended, context).1, context);
+        let ended = RefCell::new(ended);
+        let _rest_if_a_waker_panics = OnExit(|| self.wake_tasks(&mut ended.borrow_mut(), context));
+        self.wake_tasks(&mut ended.borrow_mut(), context);
     }
 
     fn wake_tasks(&self, ended: &mut Ended, context: Context) {

@@ -4,6 +4,7 @@ use super::kept::Reach;
 use super::lane::{Lane, Position};
 use super::running::{self, Run};
 use super::state::Domain;
+use super::util::OnExit;
 use super::wakeup::{LARGE, LARGE_BACKLOG};
 
 /// Who is collecting.
@@ -186,16 +187,8 @@ impl Drop for Domain {
     /// Runs everything that is pending, and lets go of values that are still in use. Guards borrow
     /// the domain, so there is no reader to wait for, and a forgotten guard is not waited for.
     fn drop(&mut self) {
-        struct Rest<'a>(&'a Domain);
-
-        impl Drop for Rest<'_> {
-            fn drop(&mut self) {
-                self.0.run_all();
-            }
-        }
-
-        let after_a_panic = Rest(self);
-        after_a_panic.0.run_all();
-        core::mem::forget(after_a_panic);
+        let rest_if_a_deleter_panics = OnExit(|| self.run_all());
+        self.run_all();
+        core::mem::forget(rest_if_a_deleter_panics);
     }
 }

@@ -51,7 +51,7 @@ pub(crate) fn after_fork() {
 impl Domain {
     /// Repairs the domain if this process is a child that has not yet done so. It may wake tasks.
     ///
-    /// Every public call begins with this, but those that only open or close a region. A call that
+    /// Every public call that takes a lock, or starts or awaits a period, begins with this. One that
     /// has run a deleter or a waker, which may have forked, comes here again before it goes on.
     #[inline]
     pub(super) fn enter(&self) {

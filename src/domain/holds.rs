@@ -7,19 +7,18 @@
 #![cfg_attr(not(feature = "std"), allow(unused_variables, unused_imports))]
 
 use core::cell::Cell;
-use core::num::NonZeroUsize;
 use core::ops::RangeInclusive;
-use core::ptr::NonNull;
+use core::ptr::{self, NonNull};
 
 use super::period::Period;
 use super::tally::{Key, Tally};
 use crate::sys::{self, light_barrier};
 
 /// A domain's identity, and one of its periods.
-type Hold = (usize, NonNull<Period>);
+type Hold = (usize, *const Period);
 
 impl Key for Hold {
-    const ANY: Self = (0, NonNull::dangling());
+    const ANY: Self = (0, ptr::null());
 }
 
 /// Has no destructor, so it works while the thread exits.
@@ -36,13 +35,13 @@ sys::per_thread! {
 #[inline]
 pub(super) fn add(domain: usize, period: NonNull<Period>) {
     #[cfg(feature = "std")]
-    HOLDS.with(|holds| holds.tally.add((domain, period)));
+    HOLDS.with(|holds| holds.tally.add((domain, period.as_ptr())));
 }
 
 #[inline]
 pub(super) fn remove(domain: usize, period: NonNull<Period>) {
     #[cfg(feature = "std")]
-    HOLDS.with(|holds| holds.tally.remove((domain, period)));
+    HOLDS.with(|holds| holds.tally.remove((domain, period.as_ptr())));
 }
 
 /// Whether `test` holds for any period of these `domains` on which this thread has tallied holds,
@@ -52,11 +51,9 @@ pub(super) fn any_tallied(
     domains: RangeInclusive<usize>,
     mut test: impl FnMut(&Period, usize) -> bool,
 ) -> bool {
-    let at = |address| NonNull::dangling().with_addr(address);
-    let (lowest, highest) = (at(NonZeroUsize::MIN), at(NonZeroUsize::MAX));
-    let keys = (*domains.start(), lowest)..=(*domains.end(), highest);
+    let keys = (*domains.start(), ptr::null())..=(*domains.end(), ptr::without_provenance(!0));
     // SAFETY: this thread's hold keeps it alive.
-    let test = |(_, period): Hold, holds| test(unsafe { period.as_ref() }, holds);
+    let test = |(_, period): Hold, holds| test(unsafe { &*period }, holds);
     HOLDS.with(|holds| holds.tally.any(keys, test))
 }
 

@@ -10,6 +10,7 @@ use alloc::collections::{BTreeSet, VecDeque};
 use core::ptr::NonNull;
 
 use super::running::Run;
+use super::util::OnExit;
 use crate::raw::Recalled;
 use crate::sys::fork::commit;
 use crate::sys::{AtomicUsize, Ordering::*, const_fn};
@@ -138,16 +139,9 @@ impl Kept {
 
     /// Lets go of the received values that are within `reach`.
     pub(super) fn drop_values(&self, values: &mut Values, reach: Reach, run: &mut Run) {
-        /// Counts a value as let go, even if its destructor panics.
-        struct Released<'a>(&'a AtomicUsize);
-
-        impl Drop for Released<'_> {
-            fn drop(&mut self) {
-                // Pairs with `pending`. Only the holder of the lock writes it.
-                self.0.store(self.0.load(Relaxed).wrapping_add(1), Release);
-            }
-        }
-
+        // Pairs with `pending`. Only the holder of the lock writes it.
+        let released = &self.released;
+        let count = || released.store(released.load(Relaxed).wrapping_add(1), Release);
         let mut pass = |values: &mut Values| {
             let mut older = match reach {
                 Reach::Some => values.old.len().min(OLDER + 2 * values.new.len()),
@@ -155,7 +149,7 @@ impl Kept {
             };
             run.deleters(|| {
                 while let Some(entry) = values.change(|it| it.next_to_drop(&mut older, reach)) {
-                    let _released = Released(&self.released);
+                    let _even_if_it_panics = OnExit(count);
                     drop(entry);
                 }
             });

@@ -17,6 +17,7 @@ use super::clock::Clock;
 use super::job::{Item, Job, List, Overflow};
 use super::period::PeriodRef;
 use super::running::Run;
+use super::util::OnExit;
 use crate::sys::fork::unbroken;
 use crate::sys::{AtomicUsize, Ordering::*, const_fn};
 use crate::wait::lock::{SleepLock, SpinGuard, SpinLock, this_thread};
@@ -176,16 +177,6 @@ impl Lane {
 
     /// Runs the taken jobs before `safe`.
     pub(super) fn run(&self, taken: &mut Queue, safe: Position, run: &mut Run) {
-        struct Finish<'a>(&'a Lane, Position);
-
-        impl Drop for Finish<'_> {
-            #[inline]
-            fn drop(&mut self) {
-                // Releases what the job did to `is_idle` and `has_finished`.
-                self.0.finished.store(self.1 as usize, Release);
-            }
-        }
-
         let (first, end) = (taken.start, safe.min(taken.end));
         if first >= end {
             return;
@@ -200,7 +191,9 @@ impl Lane {
                 }
                 let job = taken.list.pop().expect("each position has a job");
                 taken.start += 1;
-                let _even_if_it_panics = Finish(self, taken.start);
+                // Releases what the job did to `is_idle` and `has_finished`, even if it panics.
+                let finished = taken.start as usize;
+                let _finish = OnExit(|| self.finished.store(finished, Release));
                 job.run();
             }
         });

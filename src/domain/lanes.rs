@@ -10,7 +10,7 @@ use alloc::boxed::Box;
 use crossbeam_utils::CachePadded;
 
 use super::lane::Lane;
-use super::once::OnceBox;
+use super::util::OnceBox;
 use crate::sys::{AtomicUsize, Ordering::*, array_of, const_fn};
 
 const INLINE: usize = if cfg!(any(debt_rcu_loom, not(feature = "std"))) {

@@ -5,9 +5,10 @@
 //!
 //! | File | Job |
 //! |---|---|
+//! | (`util`) | A scope guard, and a lazy box |
 //! | `period` | One grace period, and what keeps it from ending |
 //! | (`tally`, `holds`) | The regions of the calling thread, for misuse and forks |
-//! | (`once`, `wakeup`) | A lazy box; waking reclaimer threads |
+//! | (`wakeup`) | Waking reclaimer threads |
 //! | `clock` | The chain of periods: starting, ending and waiting for them |
 //! | `job`, `running` | Pieces of work, and lists of them; their panics and recursion |
 //! | `lane`, `lanes` | A queue of jobs with its grace periods; which one a thread uses |
@@ -43,7 +44,6 @@ mod kept;
 mod lane;
 mod lanes;
 mod links;
-mod once;
 mod period;
 #[cfg(feature = "std")]
 mod reclaimer;
@@ -55,6 +55,7 @@ mod tally;
 #[cfg(feature = "std")]
 mod throttle;
 mod unused;
+mod util;
 mod wakeup;
 
 #[cfg(all(feature = "std", target_os = "linux", not(any(miri, debt_rcu_loom))))]

@@ -18,6 +18,7 @@ use std::{fmt, io, mem};
 use super::collect::Caller;
 use super::kept::Reach;
 use super::state::Domain;
+use super::util::OnExit;
 use super::wakeup::{LARGE_BACKLOG, NEW_JOB, NEW_VALUE, PERIOD_ENDED, Wakeup};
 use crate::sys::fork::generation;
 use crate::sys::{self, AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -81,7 +82,8 @@ impl Domain {
     ///
     /// Neither the handle nor the sleeping thread keeps the domain alive, and the thread ends when
     /// either is dropped. If the last other `Arc` goes while the thread is at work, the domain's
-    /// drop runs there. Drop the handle first to rule that out.
+    /// drop runs there. Drop the handle first to rule that out. If the domain is taken out of its
+    /// `Arc`, the thread ends when there is next work, and leaves that to the domain's other users.
     ///
     /// # Errors
     ///
@@ -108,27 +110,19 @@ impl Domain {
         &self,
         find: impl Fn() -> Option<D> + Send + 'static,
     ) -> io::Result<Reclaimer> {
-        /// Leaves collecting to the thread for as long as that runs, whatever ends it.
-        struct OnDuty(Arc<Worker>);
-
-        impl Drop for OnDuty {
-            fn drop(&mut self) {
-                self.0.wakeup.add_threads(-1);
-            }
-        }
-
         let worker = Arc::new(Worker {
             wakeup: Arc::clone(self.clock.reclaimers.wakeup()),
             stop: AtomicBool::new(false),
             token: AtomicUsize::new(0),
         });
-        worker.wakeup.add_threads(1);
-        let duty = OnDuty(Arc::clone(&worker));
+        // The thread counts for as long as it runs, whatever ends it or keeps it from starting.
+        let (its, wakeup) = (Arc::clone(&worker), Arc::clone(&worker.wakeup));
+        wakeup.add_threads(1);
+        let counted = OnExit(move || wakeup.add_threads(-1));
         let thread = sys::spawn("rcu-reclaimer", move || {
-            let worker = &*duty.0;
-            worker.token.store(sys::thread_token(), Relaxed);
-            reclaim_until(&worker.stop, &worker.wakeup, find);
-            drop(duty);
+            its.token.store(sys::thread_token(), Relaxed);
+            reclaim_until(&its.stop, &its.wakeup, find);
+            drop(counted);
         })?;
         Ok(Reclaimer {
             worker,

@@ -9,7 +9,7 @@
 use alloc::boxed::Box;
 use alloc::sync::Arc;
 
-use super::once::OnceBox;
+use super::util::OnceBox;
 use crate::sys::fork::generation;
 use crate::sys::{self, AtomicUsize, Ordering::*, const_fn};
 use crate::wait::event::Event;

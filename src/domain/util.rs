@@ -1,10 +1,20 @@
-//! A part of a domain that is allocated when it is first needed.
+//! Two general tools: a scope guard, and a box that is filled on first use.
 
 use alloc::boxed::Box;
 use core::marker::PhantomData;
 use core::ptr;
 
 use crate::sys::{AtomicPtr, Ordering::*, const_fn};
+
+/// Calls its closure when it is dropped, also by a panic.
+pub(super) struct OnExit<F: FnMut()>(pub(super) F);
+
+impl<F: FnMut()> Drop for OnExit<F> {
+    #[inline]
+    fn drop(&mut self) {
+        (self.0)();
+    }
+}
 
 /// Unlike a `OnceLock` it never waits, so neither a stalled thread nor a `fork` leaves it stuck.
 pub(super) struct OnceBox<T>(AtomicPtr<T>, PhantomData<Box<T>>);
