@@ -154,7 +154,7 @@ impl GracePeriod<'_> {
     #[track_caller]
     pub fn wait_timeout(&self, limit: Duration) -> bool {
         // Some targets have no clock, so it is read only for a real wait.
-        if limit.is_zero() || self.is_done() {
+        if limit.is_zero() || !crate::sys::HAS_CLOCK || self.is_done() {
             return self.is_done();
         }
         let deadline = Instant::now().checked_add(limit);

@@ -12,21 +12,8 @@ use alloc::alloc::{Layout, handle_alloc_error};
 use core::cell::UnsafeCell;
 use core::ptr::NonNull;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-
-#[cfg(not(feature = "std"))]
-use alloc::alloc::{alloc, dealloc};
-
 #[cfg(feature = "std")]
-unsafe fn alloc(layout: Layout) -> *mut u8 {
-    // SAFETY: the caller keeps the contract of `alloc::alloc::alloc`, which is the same.
-    unsafe { core::alloc::GlobalAlloc::alloc(&std::alloc::System, layout) }
-}
-
-#[cfg(feature = "std")]
-unsafe fn dealloc(block: *mut u8, layout: Layout) {
-    // SAFETY: the caller keeps the contract of `alloc::alloc::dealloc`, which is the same.
-    unsafe { core::alloc::GlobalAlloc::dealloc(&std::alloc::System, block, layout) }
-}
+use std::alloc::{GlobalAlloc, System};
 
 /// The end of the arena, which only nodes may take.
 const FOR_NODES: usize = 256 * size_of::<usize>();
@@ -76,7 +63,12 @@ fn place<T>(value: T, spare: usize) -> NonNull<T> {
     let fits = layout.align() <= align_of::<Arena>();
     let block = fits.then(|| from_arena(layout, spare)).flatten();
     // SAFETY: the size is not zero.
-    let block = block.unwrap_or_else(|| unsafe { alloc(layout) });
+    let block = block.unwrap_or_else(|| unsafe {
+        #[cfg(feature = "std")]
+        return System.alloc(layout);
+        #[cfg(not(feature = "std"))]
+        alloc::alloc::alloc(layout)
+    });
     let Some(block) = NonNull::new(block.cast::<T>()) else {
         handle_alloc_error(layout)
     };
@@ -104,12 +96,15 @@ pub(crate) unsafe fn discard<T>(value: *mut T) {
     unsafe {
         value.drop_in_place();
         if !is_arena {
-            dealloc(value.cast(), Layout::new::<T>());
+            #[cfg(feature = "std")]
+            System.dealloc(value.cast(), Layout::new::<T>());
+            #[cfg(not(feature = "std"))]
+            alloc::alloc::dealloc(value.cast(), Layout::new::<T>());
         }
     }
 }
 
-/// Leave to make a node. The global allocator may load from a cell, and so ask for another node.
+/// Permission to make a node. The global allocator may load from a cell, and so ask for another node.
 /// With no thread-local, that looks like any other thread's call, so the calls under way are
 /// counted, and one too many waits for a node that exists.
 #[cfg(not(feature = "std"))]

@@ -6,7 +6,7 @@
 //! | Module | Job |
 //! |---|---|
 //! | `native` | Atomics, statics, thread-locals and spinning |
-//! | `os` | The heavy barrier, sleeping and waking: `linux`, or else `portable` |
+//! | `os` | The heavy barrier, sleeping and waking, and a reader's start and end: `linux`, or else `portable` |
 //! | `memory` | Blocks that are never freed |
 //! | `threads` | Starting the crate's own threads |
 //! | `fork` | Keeping data whole across a `fork` |

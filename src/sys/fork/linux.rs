@@ -51,7 +51,13 @@ std::thread_local! {
     static FORKED_INTO: Cell<usize> = const { Cell::new(0) };
 }
 
-os::at_load! {
+/// Runs when the binary is loaded, before the program's own constructors. It is beside the statics
+/// that it serves, because a linker takes from a static library only the parts that are referred to.
+#[used]
+#[unsafe(link_section = ".init_array.00101")]
+static AT_LOAD: extern "C" fn() = install_handlers;
+
+extern "C" fn install_handlers() {
     // SAFETY: the handlers don't unwind. The C library drops them if this code is unloaded, and
     // whoever unloads it must not race with a fork.
     unsafe { libc::pthread_atfork(Some(before_fork), Some(in_parent), Some(in_child)) };

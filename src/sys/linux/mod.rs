@@ -17,22 +17,6 @@ pub(crate) use futex::{sleep_while, wake_all};
 
 pub(crate) const HAS_HEAVY_BARRIER: bool = true;
 
-/// Runs code when the binary is loaded, before the program's own constructors. Use it in the module
-/// whose statics it sets: a linker takes from a static library only the parts that are referred to.
-macro_rules! at_load {
-    ($($code:tt)*) => {
-        #[used]
-        #[unsafe(link_section = ".init_array.00101")]
-        static AT_LOAD: extern "C" fn() = {
-            extern "C" fn run() {
-                $($code)*
-            }
-            run
-        };
-    };
-}
-pub(super) use at_load;
-
 /// Returns the result of `call`, and the `errno` that it left.
 fn keeping_errno<R>(call: impl FnOnce() -> R) -> (R, c_int) {
     // SAFETY: `__errno_location` returns this thread's `errno`, which lives as long as the thread.

@@ -1,4 +1,5 @@
-//! The `os` module for systems without a heavy barrier. They differ only in how threads sleep.
+//! The `os` module for systems without a heavy barrier. They differ only in how threads sleep:
+//! see `semaphore.rs` for Unix, and `sleep.rs` for the rest.
 
 #[cfg(feature = "std")]
 #[cfg_attr(
