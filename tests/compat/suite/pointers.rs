@@ -83,3 +83,18 @@ fn a_pinned_cell_may_be_optional() {
     cell.compare_and_swap(ptr::null(), Some(Arc::pin(1)));
     assert_eq!(cell.load().as_deref(), Some(&1));
 }
+
+#[test]
+fn a_weak_is_replaced_under_an_open_guard() {
+    let value = Arc::new(1);
+    let bare = ArcSwapWeak::new(Arc::downgrade(&value));
+    let optional = ArcSwapAny::<_>::new(Some(Arc::downgrade(&value)));
+    for _ in 0..3 {
+        let guards = (bare.load(), optional.load());
+        bare.store(Arc::downgrade(&value));
+        optional.store(Some(Arc::downgrade(&value)));
+        assert_eq!(guards.0.upgrade(), guards.1.as_ref().unwrap().upgrade());
+    }
+    drop((bare, optional));
+    assert_eq!(Arc::weak_count(&value), 0);
+}
