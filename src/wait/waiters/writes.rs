@@ -70,10 +70,11 @@ impl Waiters {
     pub(super) fn report(&self, write: Write) {
         let Write(Some(number)) = write else { return };
         let reported = &self.numbers.reported;
-        // All relaxed: that fence releases the write, and the wake-up releases the report.
+        // The wake-up releases the report. The exchange releases the write to `is_written_since`, as
+        // that fence has done, but in a way that ThreadSanitizer can see.
         let mut latest = reported.load(Relaxed);
         while is_after(number, latest) {
-            match reported.compare_exchange(latest, number, Relaxed, Relaxed) {
+            match reported.compare_exchange(latest, number, Release, Relaxed) {
                 Ok(_) => return,
                 Err(changed) => latest = changed,
             }
@@ -89,7 +90,7 @@ impl Waiters {
 
     /// Whether a write that began after `start` has changed the cell.
     pub(super) fn is_written_since(&self, start: Start) -> bool {
-        // Acquires the write from the fence before `report`.
+        // Acquires the write from `report`.
         is_after(self.numbers.reported.load(Acquire), start.0)
     }
 }
