@@ -103,7 +103,7 @@ pub fn mode() -> Mode {
 ///
 /// # Errors
 ///
-/// [`TooLate`] if the process has already settled on [`Mode::Asymmetric`].
+/// [`TooLate`] if the kernel has offered `membarrier` to this process, or is being asked.
 pub fn use_symmetric() -> Result<(), TooLate> {
     match STATE.compare_exchange(0, REFUSED, Relaxed, Relaxed) {
         Ok(_) | Err(REFUSED) => Ok(()),

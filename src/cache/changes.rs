@@ -16,7 +16,8 @@ impl<A: Deref<Target = RcuCellAny<P, S>>, P: Pointer, S> Cache<A, P> {
     /// refresh the cache.
     ///
     /// It compares pointers, so it is false after writes that leave the cache's own in the cell. A
-    /// new `Arc` is always another pointer, even of an equal value.
+    /// new `Arc` is always another pointer, even of an equal value, and so may be one trait object that
+    /// was coerced in two places.
     ///
     /// ```
     /// use debt_rcu::{Cache, RcuCell};

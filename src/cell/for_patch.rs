@@ -1,11 +1,8 @@
 //! What the crate in `patch/` builds its own types on. It changes with that crate, and is not part
 //! of the public interface.
 
-use core::ptr;
-
+use super::Pointer;
 pub use super::pointer::Form;
-use super::{Pointer, RcuCellAny};
-use crate::sys::const_fn;
 
 /// How far below its raw pointer the word of a `P` lies. `None` if it goes in an envelope.
 pub const fn offset<P: Pointer>() -> Option<usize> {
@@ -25,10 +22,12 @@ pub const unsafe fn form<P: Pointer<Base: Sized>>(offset: Option<usize>) -> Form
     }
 }
 
-const_fn! {
-    /// A cell that holds `None`. `P` must stand for an `Option`.
-    pub const fn empty<P: Pointer>() -> RcuCellAny<P> {
-        const { assert!(P::__FORM.none.is_some()) };
-        RcuCellAny::from_word(ptr::null_mut())
-    }
+/// A cell that holds `None`.
+///
+/// # Safety
+///
+/// `P` must stand for an `Option` of a pointer that has an [`offset`].
+#[cfg(not(debt_rcu_loom))]
+pub const unsafe fn empty<P: Pointer>() -> super::RcuCellAny<P> {
+    super::RcuCellAny::from_word(core::ptr::null_mut())
 }

@@ -196,20 +196,32 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
         self.borrow_briefly(|loan| (unsafe { Guard::from_loan(loan) }, loan.pointer))
     }
 
-    /// Stores `new` if the cell still holds what `load_with_word` returned, and returns the cell's
-    /// reference to that word. Otherwise it hands `new` back.
-    fn replace(&self, (guard, seen): (Guard<P, S>, *mut ()), new: P) -> Result<*mut (), P> {
-        let (word, write) = (new.into_word(), writes::before_write(&self.parked));
-        let Some(removed) = self.raw.compare_exchange(seen, word) else {
+    /// Stores `new` in place of what `load_with_word` returned, or of any later value that `is_alike`
+    /// takes for the one before. Returns the cell's reference to the word that it replaced.
+    fn replace(
+        &self,
+        (mut seen, mut seen_word): (Guard<P, S>, *mut ()),
+        mut new: P,
+        is_alike: impl Fn(&P, &P) -> bool,
+    ) -> Result<*mut (), Mismatch<P, S>> {
+        loop {
+            let (word, write) = (new.into_word(), writes::before_write(&self.parked));
+            if let Some(removed) = self.raw.compare_exchange(seen_word, word) {
+                // Ended first, to save paying our own debt. It is not the last user.
+                drop(seen);
+                return Ok(self.finish_write(write, removed));
+            }
             // SAFETY: the cell refused the word, so its reference is still ours.
-            let new = unsafe { P::from_word(word) };
-            // Explicit: a panic in an implicit drop would leak the return value.
-            drop(guard);
-            return Err(new);
-        };
-        // Ended first, to save paying our own debt. It is not the last user.
-        drop(guard);
-        Ok(self.finish_write(write, removed))
+            new = unsafe { P::from_word(word) };
+            // A value that is stored again may have another word, in a new envelope.
+            let (current, current_word) = self.load_with_word();
+            if !is_alike(&seen, &current) {
+                // Explicit: a panic in an implicit drop would leak the return value.
+                drop(seen);
+                return Err(Mismatch { current, new });
+            }
+            (seen, seen_word) = (current, current_word);
+        }
     }
 
     /// Pays the debts on a word of this cell, wakes waiters, and returns the cell's reference.

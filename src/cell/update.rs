@@ -57,17 +57,12 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     }
 
     /// Replaces the value if its pointee is at `address`, and returns the cell's reference to it.
-    fn exchange(&self, address: *const (), mut new: P) -> Result<*mut (), Mismatch<P, S>> {
-        loop {
-            let (current, word) = self.load_with_word();
-            if current.address() != address {
-                return Err(Mismatch { current, new });
-            }
-            match self.replace((current, word), new) {
-                Ok(old) => return Ok(old),
-                Err(refused) => new = refused,
-            }
+    fn exchange(&self, address: *const (), new: P) -> Result<*mut (), Mismatch<P, S>> {
+        let (current, word) = self.load_with_word();
+        if current.address() != address {
+            return Err(Mismatch { current, new });
         }
+        self.replace((current, word), new, |_, now| now.address() == address)
     }
 
     /// Stores `new` if the cell holds `current`, and returns the previous value either way. It was
@@ -90,7 +85,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
 
     /// Replaces the value with `f` of it, and returns the old one.
     ///
-    /// `f` runs again each time another writer gets in first, so it should have no side effects.
+    /// `f` runs again each time another writer changes the value first, so it should have no side effects.
     /// If it panics, the cell is unchanged.
     ///
     /// ```
@@ -105,7 +100,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     /// assert_eq!(**count.load(), 4);
     /// ```
     pub fn rcu<R: Into<P>, F: FnMut(&P) -> R>(&self, mut f: F) -> P {
-        let Ok(old) = self.try_rcu(|current| Ok::<R, Infallible>(f(current)));
+        let Ok(old) = self.try_rcu(move |current| Ok::<R, Infallible>(f(current)));
         old
     }
 
@@ -124,21 +119,23 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     /// assert_eq!(take(), Err("none left"));
     /// ```
     pub fn try_rcu<R: Into<P>, E>(&self, mut f: impl FnMut(&P) -> Result<R, E>) -> Result<P, E> {
-        loop {
-            // The word stands for the value that `f` saw, which an address may not.
+        let outcome = loop {
             let (current, word) = self.load_with_word();
             let new = match f(&current) {
                 Ok(new) => new.into(),
                 Err(error) => {
-                    // Explicit, as in `compare_and_swap`.
+                    // Explicit, here and below, as in `compare_and_swap`.
                     drop(current);
-                    return Err(error);
+                    break Err(error);
                 }
             };
-            if let Ok(old) = self.replace((current, word), new) {
+            // Not by address, which two values may share.
+            if let Ok(old) = self.replace((current, word), new, P::__FORM.is_same) {
                 // SAFETY: that is a reference to a word of this cell.
-                return Ok(unsafe { P::from_word(old) });
+                break Ok(unsafe { P::from_word(old) });
             }
-        }
+        };
+        drop(f);
+        outcome
     }
 }

@@ -336,12 +336,16 @@ fn join(node: &'static Node, word: *mut (), bank: Bank, may: impl Fn() -> bool) 
 }
 
 /// It counts as a fenced load, which costs as much. So now and then a load looks at the slots
-/// instead, and one long-lived guard of a share can't keep the thread off the light path.
+/// instead, and one long-lived guard of a share can't keep the thread off the light path. A load that
+/// finds a notice goes on to a fenced debt, and so answers a writer that is waiting.
 #[inline(always)]
 fn join_if_routine(node: &'static Node, word: *mut (), bank: Bank) -> Option<Loan> {
-    join(node, word, bank, || {
-        node.pace.passes(bank as usize, is_hot(word))
-    })
+    // Relaxed: only a hint here.
+    let is_routine = || {
+        node.notices.load(Relaxed) & bank.urgent() == 0
+            && node.pace.passes(bank as usize, is_hot(word))
+    };
+    join(node, word, bank, is_routine)
 }
 
 /// Whether a fenced debt in the free `slot` is all that the load has to do. If so, counts it.

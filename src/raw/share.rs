@@ -19,7 +19,7 @@ const SHARES: usize = match (cfg!(debt_rcu_loom), cfg!(feature = "std")) {
 /// How many of them may serve one pointer.
 const PROBES: usize = SHARES.div_ceil(2);
 
-/// Only forgotten guards get this far. Further ones are counted, and the count has its own check.
+/// Only forgotten guards get this far. Further ones take a new reference, which has its own check.
 const MOST_GUARDS: usize = usize::MAX / 2;
 
 pub(crate) struct Share {

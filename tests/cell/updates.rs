@@ -109,3 +109,39 @@ fn a_closure_that_panics_leaves_the_cell_unchanged() {
         assert_eq!(tracker.dropped(), 1);
     }
 }
+
+#[test]
+fn a_write_of_the_same_pointer_does_not_make_an_update_run_again() {
+    let (cell, mut runs) = (RcuCell::<str>::new("old".into()), 0);
+    cell.rcu(|old| {
+        runs += 1;
+        assert_eq!(runs, 1);
+        cell.rcu(Arc::clone);
+        format!("{old}er")
+    });
+    assert_eq!(&**cell.load(), "older");
+}
+
+#[test]
+fn a_panic_in_the_drop_of_the_closure_leaks_no_value() {
+    struct Bomb;
+
+    impl Drop for Bomb {
+        fn drop(&mut self) {
+            crate::support::panics::unwind("as planned")
+        }
+    }
+
+    let updates: &[fn(&RcuCell<u8>, Bomb)] = &[
+        |cell, bomb| drop(cell.rcu(move |_| (&bomb, 1).1)),
+        |cell, bomb| drop(cell.try_rcu(move |old| Err::<u8, _>((&bomb, Arc::clone(old)).1))),
+        #[cfg(feature = "std")]
+        |cell, bomb| drop(cell.rcu_in_turn(move |_| (&bomb, 1).1)),
+    ];
+    for update in updates {
+        let old = Arc::new(0);
+        let cell = RcuCell::new(Arc::clone(&old));
+        assert!(std::panic::catch_unwind(move || update(&cell, Bomb)).is_err());
+        assert_eq!(Arc::strong_count(&old), 1);
+    }
+}

@@ -58,7 +58,10 @@ fn subject<P: Pointer + 'static>(
 /// The values are zero-sized, so that a strong pointer's word is the end of its block.
 #[test]
 fn no_writer_pays_a_guard_of_the_next_block() {
-    let kinds: [fn(&mut Vec<Arc<()>>) -> Box<dyn Subject>; 4] = [
+    /// It may leave a value that has to be kept alive.
+    type Kind = fn(&mut Vec<Arc<()>>) -> Box<dyn Subject>;
+
+    let kinds: [Kind; 4] = [
         |_| subject(|| Arc::new(()), counts),
         |_| subject(|| Rc::new(()), |it| (Rc::strong_count(it), 0)),
         |kept| {

@@ -89,7 +89,7 @@ impl<T: RefCnt, S: Strategy<T>> ArcSwapAny<T, S> {
     where
         S: CaS<T>,
     {
-        self.inner.rcu(|old| Adapted(f(&old.0).into())).0
+        self.inner.rcu(move |old| Adapted(f(&old.0).into())).0
     }
 
     pub fn map<I, R, F>(&self, f: F) -> Map<&Self, I, F>
@@ -123,7 +123,8 @@ impl<T, S: Strategy<Option<Arc<T>>> + Default> ArcSwapAny<Option<Arc<T>>, S> {
 impl<T> ArcSwapOption<T> {
     /// Like [`empty`](Self::empty), for a `static`.
     pub const fn const_empty() -> Self {
-        Self::wrap(debt_rcu::__for_patch::empty())
+        // SAFETY: the pointer stands for an `Option` of an `Arc`.
+        Self::wrap(unsafe { debt_rcu::__for_patch::empty() })
     }
 }
 

@@ -72,7 +72,14 @@ macro_rules! forward_to_pointer {
     )*};
 }
 
-forward_to_pointer!(Arc<T>, Pin<Arc<T>>, sync::Weak<T>, Rc<T>, Pin<Rc<T>>, rc::Weak<T>);
+forward_to_pointer!(
+    Arc<T>,
+    Pin<Arc<T>>,
+    sync::Weak<T>,
+    Rc<T>,
+    Pin<Rc<T>>,
+    rc::Weak<T>
+);
 
 // SAFETY: as for `T`, with null for `None`. A `T` that is null itself is dropped, and counts as that.
 unsafe impl<T: RefCnt> RefCnt for Option<T> {

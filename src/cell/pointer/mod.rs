@@ -79,6 +79,7 @@ pub(crate) use standard::is_shared_empty;
 ///   a cell can swap values out of it.
 ///
 /// Compare-and-swap takes two pointers for the same if [`as_ptr`](Self::as_ptr) gives one address.
+/// `rcu` and caches compare the whole raw pointer, so two that are equal must be the same value.
 #[allow(private_bounds, reason = "every `Pointer` has it")]
 #[diagnostic::on_unimplemented(
     message = "a cell can't hold a `{Self}`",

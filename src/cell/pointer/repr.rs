@@ -198,7 +198,7 @@ impl<P: Pointer> Repr for P {
     unsafe fn view(word: *mut ()) -> ManuallyDrop<Self> {
         // SAFETY: `into_word` made the word on the same branch, and the caller keeps it alive.
         unsafe {
-            // Only `None` has a null word. This spares the loads of other pointers a branch.
+            // Only `none` has a null word. This spares the loads of other pointers a branch.
             core::hint::assert_unchecked(P::__FORM.none.is_some() || !word.is_null());
             match (P::__FORM.offset, P::__FORM.none) {
                 (_, Some(none)) if word.is_null() => ManuallyDrop::new(none()),

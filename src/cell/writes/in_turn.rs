@@ -40,7 +40,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
     /// ```
     #[track_caller]
     pub fn rcu_in_turn<R: Into<P>>(&self, mut f: impl FnMut(&P) -> R) -> P {
-        let Ok(old) = self.try_rcu_in_turn(|current| Ok::<R, Infallible>(f(current)));
+        let Ok(old) = self.try_rcu_in_turn(move |current| Ok::<R, Infallible>(f(current)));
         old
     }
 
@@ -59,13 +59,16 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
         &self,
         mut f: impl FnMut(&P) -> Result<R, E>,
     ) -> Result<P, E> {
-        let Some(_turn) = self.waiters().take_turn() else {
+        let Some(turn) = self.waiters().take_turn() else {
             panic!(
                 "rcu_in_turn would deadlock: this thread is already inside rcu_in_turn or \
                  try_rcu_in_turn of the same cell"
             );
         };
-        // Lent, so that whatever `f` owns is dropped after the turn.
-        self.try_rcu(&mut f)
+        let outcome = self.try_rcu(&mut f);
+        // What `f` owns goes after the turn. Explicit: a panic in an implicit drop would leak the
+        // return value.
+        drop((turn, f));
+        outcome
     }
 }

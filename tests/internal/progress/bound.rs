@@ -20,7 +20,7 @@ use crate::{Domain, RcuCell};
 /// | Finding a slot, calming it, and a second disturbed light debt | `n` + 14 |
 /// | Checking the reader mask | 1 |
 /// | Passing over every slot, each free but at the end of its lap with a helper | 3`n` |
-/// | Three tries at a share: 8 places and 3 steps to join, and twice the count of loads | 38 |
+/// | Three tries at a share: 8 places and 3 steps to join, and twice the notices and the count of loads | 40 |
 /// | Starting a new lap in the spare | 3 |
 /// | A fenced debt there that fails, and its request | 13 |
 /// | Attending to notices: 6 for each of the node's 14 slots, 4 to cool down, 5 to sign on | 93 |
@@ -28,12 +28,12 @@ use crate::{Domain, RcuCell};
 /// | Opening a share, in the last of 8 places | 10 |
 /// | Taking a sample, and heating the word | 8 |
 ///
-/// That is 6`n` + 205, and cells have `n` = 10. Regions have `n` = 4, which leaves room for the few
+/// That is 6`n` + 207, and cells have `n` = 10. Regions have `n` = 4, which leaves room for the few
 /// steps that count a region. No one load takes the worst of every row.
 ///
 /// It does not cover a load that has to lease a node, which is lock-free: a thread's first, one
 /// after its exit has begun, and one that finds the spare at the end of its lap with a helper.
-const LOAD_STEPS: usize = 265;
+const LOAD_STEPS: usize = 267;
 
 /// The part of [`LOAD_STEPS`] that is inside `Arc`, where no hook sees it.
 const COUNT_STEPS: usize = 2;

@@ -142,6 +142,24 @@ fn a_reader_that_is_loading_answers_and_needs_no_barrier() {
 }
 
 #[test]
+fn so_does_one_whose_loads_all_join_a_share() {
+    with_light_debts(|| {
+        let (cell, loaded) = (hot_cell(), hot_cell());
+        let open = std::sync::Mutex::new(Vec::new());
+        let fill = || {
+            warm_up(|| drop(loaded.load()));
+            let guards = (0..probe::capacity(Bank::Cells) + 2).map(|_| loaded.load());
+            open.lock().unwrap().extend(guards);
+        };
+        let read = || drop(loaded.load());
+        let write = |run: &dyn Fn()| _ = stepping(|_| run(), || cell.store(1.into()));
+        beside(fill, |run| {
+            assert_eq!(barriers_in(|| write(&|| run(&read))), 0)
+        });
+    });
+}
+
+#[test]
 fn dropping_hot_cells_disturbs_nobody_unless_a_guard_is_open() {
     with_light_debts(|| {
         let (cells, kept) = ([(); 100].map(|()| hot_cell()), hot_cell());
