@@ -21,7 +21,7 @@ use crate::sys::fork::unbroken;
 use crate::sys::{self, Ordering::*};
 
 /// An open read region: a [`ReadGuard`], an [`OwnedReadGuard`], an
-/// [`ArcReadGuard`](crate::ArcReadGuard) or a [`SignalReadGuard`].
+/// [`ArcReadGuard`] or a [`SignalReadGuard`].
 ///
 /// [`RcuPtr::get`](crate::RcuPtr::get) takes one as proof that what it returns stays alive. This
 /// trait is sealed.
