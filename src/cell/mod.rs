@@ -152,14 +152,14 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
             }
         };
         // SAFETY: these are the cell's bank and counter. The loan is new, and from this cell.
-        unsafe { (self.raw).borrow(Bank::Cells, counter, |loan| Guard::from_loan(loan)) }
+        unsafe { (self.raw).borrow(Bank::Cells, counter, |loan, _| Guard::from_loan(loan)) }
     }
 
     /// For a loan that ends within the caller's own call, so that no share would repay its opening.
     #[inline(always)]
     fn borrow_briefly<R>(&self, wrap: impl FnOnce(Loan) -> R) -> R {
         // SAFETY: these are the cell's bank and counter.
-        unsafe { self.raw.borrow(Bank::Cells, P::COUNTER, wrap) }
+        unsafe { (self.raw).borrow(Bank::Cells, P::COUNTER, |loan, _| wrap(loan)) }
     }
 
     /// Returns the current value as an ordinary counted pointer.

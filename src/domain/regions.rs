@@ -120,9 +120,9 @@ impl Domain {
     /// ```
     #[inline(always)]
     pub fn read(&self) -> ReadGuard<'_> {
-        self.clock.borrow(|loan| ReadGuard {
+        self.clock.borrow(|loan, light| ReadGuard {
             domain: self,
-            cover: match loan.slot() {
+            cover: match light.or_else(|| loan.slot()) {
                 Some(slot) => Cover::debt(slot),
                 None => self.clock.cover_without_debt(loan),
             },
@@ -204,7 +204,7 @@ impl Clock {
     /// Borrows the current period, and returns `wrap` of the loan. The loan is null only if there
     /// is no period yet.
     #[inline(always)]
-    fn borrow<R>(&self, wrap: impl FnOnce(Loan) -> R) -> R {
+    fn borrow<R>(&self, wrap: impl FnOnce(Loan, Option<&'static Slot>) -> R) -> R {
         // SAFETY: these are the cell's bank and counter.
         unsafe { self.current.borrow(Bank::Regions, READERS_HOLDS, wrap) }
     }
@@ -214,7 +214,7 @@ impl Clock {
     fn or_first_period(&self, loan: Loan) -> Loan {
         if loan.pointer.is_null() {
             self.begin();
-            return self.borrow(|loan| loan);
+            return self.borrow(|loan, _| loan);
         }
         loan
     }
@@ -232,7 +232,7 @@ impl Clock {
 
     #[inline]
     fn pin_current_period(&self) -> Pin {
-        let loan = self.or_first_period(self.borrow(|loan| loan));
+        let loan = self.or_first_period(self.borrow(|loan, _| loan));
         let period = Period::from_word(loan.pointer);
         // SAFETY: the loan keeps it from ending.
         unsafe { period.as_ref() }.pin();

@@ -30,8 +30,8 @@ impl RawCell {
     /// Borrows the current pointer in a bounded number of steps, and returns `wrap` of the loan.
     ///
     /// The shape is for the compiler. Only the light path is in line, and it has its own copy of
-    /// `wrap`, in which the kind of loan is known. The thread-local is read here, because inside a
-    /// library that would be a call.
+    /// `wrap`, which is also given the loan's slot, and so needs no test of its tag. The thread-local
+    /// is read here, because inside a library that would be a call.
     ///
     /// # Safety
     ///
@@ -41,7 +41,7 @@ impl RawCell {
         &self,
         bank: Bank,
         counter: &Counter,
-        wrap: impl FnOnce(Loan) -> R,
+        wrap: impl FnOnce(Loan, Option<&'static Slot>) -> R,
     ) -> R {
         let (here, word) = (local::here(), self.read());
         // SAFETY: the caller's promise, which each of these calls passes on.
@@ -49,7 +49,7 @@ impl RawCell {
             if is_hot(word) {
                 match free_slot_at_hand(here, bank) {
                     Some(slot) if is_calm(slot.step_lightly(word)) => {
-                        return wrap(light_loan(slot, word));
+                        return wrap(light_loan(slot, word), Some(slot));
                     }
                     Some(_) => self.withdraw(here, bank, counter),
                     None => self.search(here, word, bank, counter),
@@ -57,14 +57,14 @@ impl RawCell {
             } else {
                 off_the_light_path();
                 if word.is_null() {
-                    return wrap(Loan::NULL);
+                    return wrap(Loan::NULL, None);
                 }
                 // Again, so that `None` is laid out first.
                 off_the_light_path();
                 self.borrow_fenced(here, word, bank, counter)
             }
         };
-        wrap(loan)
+        wrap(loan, None)
     }
 
     /// A guard of a share, or else a light debt in the first free slot.

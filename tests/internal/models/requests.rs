@@ -152,7 +152,7 @@ fn a_helper_passes_on_a_stalled_writers_value() {
         let store = |number| Stalled::after_storing(&cell, number).finish();
         // SAFETY: these are the cell's bank and counter, and the loan is spent once.
         let read = || unsafe {
-            let loan = cell.borrow(Bank::Cells, counter, |loan| loan);
+            let loan = cell.borrow(Bank::Cells, counter, |loan, _| loan);
             <Tracked>::from_word(loan.into_counted(counter)).read()
         };
         assert_eq!(read(), 0);
