@@ -63,7 +63,7 @@ per_thread! {
 
 /// Enough for the four or five rounds in which systems run destructors. Some go on for as long as
 /// there are any, so a forgotten region must not be handed on for ever.
-const HANDOVERS: usize = if LOCALS_LAST { 0 } else { 10 };
+const HANDOVERS: usize = 10;
 
 struct ExitHook {
     lease: LeasePlace,
@@ -102,7 +102,7 @@ impl ExitHook {
         use_node(None);
         os::stop_reading();
         let handovers = self.handovers.get() + 1;
-        if (1..=HANDOVERS).contains(&handovers) && has_open_regions(node) {
+        if !LOCALS_LAST && handovers <= HANDOVERS && has_open_regions(node) {
             Self::with(handovers, |next| {
                 next.lease.set(lease.take());
                 next.handovers.set(handovers);

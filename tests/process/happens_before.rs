@@ -179,7 +179,9 @@ fn a_deleter_comes_before_the_end_of_a_barrier() {
 
 #[test]
 fn a_write_of_the_same_pointer_comes_before_the_end_of_a_wait_for_it() {
-    let waits: [fn(&mut Cache<&RcuCell<u32>, Arc<u32>>); 2] = [
+    type Wait = fn(&mut Cache<&RcuCell<u32>, Arc<u32>>);
+
+    let waits: [Wait; 2] = [
         |cache| _ = cache.wait_changed(),
         |cache| _ = block_on(cache.changed()),
     ];
