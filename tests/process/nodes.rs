@@ -65,8 +65,9 @@ fn guards_that_outlive_their_threads_do_not_keep_nodes_from_being_reused() {
         let guards: Vec<_> = (0..100).map(|_| on_new_thread(|| cell.load())).collect();
         assert_eq!(nodes(), (1, 0));
         drop(cell);
-        // One for each of the node's slots, and one for its share.
-        assert_eq!(std::sync::Arc::strong_count(&guards[0]), 11);
+        // One for each of the node's slots, and one for its share. Without `std` there are no shares.
+        let references = if cfg!(feature = "std") { 11 } else { 100 };
+        assert_eq!(std::sync::Arc::strong_count(&guards[0]), references);
     });
 }
 
