@@ -95,10 +95,12 @@ impl Domain {
             drop(marks);
             let period = started.get_or_insert_with(|| self.clock.start());
             self.enter();
-            marks = lock_marks();
-            marks.add(jobs.end, period, &self.clock);
-            // A mark that covers them may have come meanwhile, but would wait for later regions.
-            return (marks.safe < jobs.end).then(|| period.clone());
+            if self.clock.is_over(period) {
+                return None;
+            }
+            lock_marks().add(jobs.end, period, &self.clock);
+            // Another mark may have come to cover them meanwhile, but would wait for later regions.
+            return Some(period.clone());
         }
         let mark = marks.waiting().find(|(end, _)| *end >= jobs.end);
         let (_, period) = mark.filter(|_| marks.safe < jobs.end)?;

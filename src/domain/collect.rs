@@ -116,7 +116,8 @@ impl Domain {
             return Some(safe);
         }
         let end = lane.try_open().map(|inbox| inbox.end);
-        let Some(end) = end.filter(|&end| end > covered) else {
+        // A barrier may have run jobs without leaving a mark.
+        let Some(end) = end.filter(|&end| end > covered && !lane.is_idle()) else {
             return Some(safe);
         };
         let period = if caller != Caller::Intrusive {
