@@ -3,9 +3,9 @@
 use alloc::sync::Arc;
 use core::fmt;
 use core::marker::PhantomData;
-use core::mem::ManuallyDrop;
 use core::ops::Deref;
 
+use super::pointer::View;
 use super::{Pointer, RcuCellAny, pay};
 use crate::pool::PoolExhausted;
 use crate::raw::{Context, Loan, Parked, reserve};
@@ -18,7 +18,7 @@ use crate::raw::{Context, Loan, Parked, reserve};
 /// its drop, releases that.
 #[must_use = "a guard does nothing unless it is read"]
 pub struct SignalGuard<'a, P: Pointer> {
-    value: ManuallyDrop<P>,
+    value: View<P>,
     /// A debt in a slot of the reserve, or else null.
     loan: Loan,
     parked: &'a Parked,

@@ -1,16 +1,17 @@
 //! A counted value that can tell cheaply whether its cell still holds it.
 
 use core::marker::PhantomData;
-use core::mem::{ManuallyDrop, MaybeUninit};
+use core::mem::MaybeUninit;
 use core::ptr::NonNull;
 
+use super::pointer::View;
 use super::{Pointer, RcuCellAny};
 
 /// Owns a reference to a *word*, not only to the pointer in it. An envelope's address could
 /// otherwise be reused by a later value, which would then pass for this one.
 pub(crate) struct Snapshot<P> {
     reference: Reference,
-    value: ManuallyDrop<P>,
+    value: View<P>,
     /// The reference's drop may drop a `P`. With no `Drop` of its own, a snapshot gets the drop
     /// check of a plain `P`, as arc-swap's cache does. So what the `P` borrows may be gone by then,
     /// and `release` must only drop it in place.
@@ -41,7 +42,7 @@ impl<P: Pointer> Snapshot<P> {
         add: P::add,
         release: P::release,
         // SAFETY: the caller keeps the word alive, and gives the room.
-        view: |word, room| unsafe { room.cast::<ManuallyDrop<P>>().write(P::view(word)) },
+        view: |word, room| unsafe { room.cast::<View<P>>().write(P::view(word)) },
     };
 
     #[inline(always)]
@@ -84,7 +85,7 @@ impl<P> Snapshot<P> {
 impl<P> Clone for Snapshot<P> {
     fn clone(&self) -> Self {
         let Reference { word, kind } = self.reference;
-        let mut value = MaybeUninit::<ManuallyDrop<P>>::uninit();
+        let mut value = MaybeUninit::<View<P>>::uninit();
         // SAFETY: our reference keeps the word alive, and the clone takes the new one. Its view is
         // fresh, because the program may have put something of its own inside ours.
         unsafe {

@@ -53,7 +53,7 @@ impl Domain {
         self.refuse_inside_region("barrier");
         self.enter();
         assert!(
-            !self.is_in_deleter(),
+            !self.is_locked_by_this_thread(),
             "deadlock: barrier was called from a deleter of the same domain, and would wait for \
              that deleter to finish"
         );

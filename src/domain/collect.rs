@@ -69,12 +69,14 @@ impl Domain {
     /// Whether the calling thread is running this domain's deleters.
     pub(super) fn is_in_deleter(&self) -> bool {
         // The thread's own flag is asked first, which spares most calls a look at other lanes.
-        running::in_deleter()
-            && (self
-                .lanes
-                .all()
-                .any(|lane| lane.taken.is_held_by_this_thread())
-                || self.kept.values.is_held_by_this_thread())
+        running::in_deleter() && self.is_locked_by_this_thread()
+    }
+
+    /// Also true in a waker that the repair after a deleter's `fork` runs.
+    pub(super) fn is_locked_by_this_thread(&self) -> bool {
+        let mut lanes = self.lanes.all();
+        lanes.any(|lane| lane.taken.is_held_by_this_thread())
+            || self.kept.values.is_held_by_this_thread()
     }
 
     /// Whether a reclaimer has started since `may_collect`. Ask after finding work: if any of that

@@ -65,8 +65,9 @@ impl Domain {
     fn repair(&self) {
         let mut ended = None;
         // SAFETY: the watch runs this once. No thread has taken a lock, or started or swept a period,
-        // since the fork, or can until this returns. The survivor was in the program's code, so it
-        // has at most a collector's lock, and comes here before it gives that up.
+        // since the fork, or can until this returns. If the survivor forked in a deleter or a waker,
+        // it has at most a collector's lock, and comes here before it gives that up. If it forked in
+        // the allocator or a signal handler, it must finish the interrupted call first.
         self.forks.repair_if_forked(|survivor| unsafe {
             for lane in self.lanes.all() {
                 repair_lane(lane, survivor);

@@ -25,24 +25,25 @@ pub(super) struct Job {
 }
 
 impl Job {
+    /// Whether a job has room for an `F`. A box of one always fits.
+    pub(super) const fn fits<F>() -> bool {
+        size_of::<F>() <= size_of::<Payload>() && align_of::<F>() <= align_of::<Payload>()
+    }
+
+    /// `f` must [fit](Self::fits).
+    ///
     /// # Safety
     ///
     /// It must be sound to call `f` on any thread, for as long as the job exists.
     #[inline(always)]
     pub(super) unsafe fn new<F: FnOnce()>(f: F) -> Self {
+        assert!(Self::fits::<F>());
         let mut payload = Payload::uninit();
-        let place = payload.as_mut_ptr();
-        // SAFETY: what is written fits, and `run` passes the payload to `call`, once.
+        // SAFETY: it fits, and `run` passes the payload to `call`, once.
         unsafe {
-            if size_of::<F>() <= size_of::<Payload>() && align_of::<F>() <= align_of::<Payload>() {
-                place.cast::<F>().write(f);
-                let call = |payload: *const Payload| payload.cast::<F>().read()();
-                Self { call, payload }
-            } else {
-                place.cast::<Box<F>>().write(Box::new(f));
-                let call = |payload: *const Payload| payload.cast::<Box<F>>().read()();
-                Self { call, payload }
-            }
+            payload.as_mut_ptr().cast::<F>().write(f);
+            let call = |payload: *const Payload| payload.cast::<F>().read()();
+            Self { call, payload }
         }
     }
 

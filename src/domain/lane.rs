@@ -5,8 +5,8 @@
 //!
 //! | Part | Who locks it | For how long |
 //! |---|---|---|
-//! | `inbox` | A thread that pushes or takes | A few instructions |
-//! | `marks` | A collector or a barrier | A few instructions |
+//! | `inbox` | A thread that pushes or takes | A few instructions, and at times a bag's allocation |
+//! | `marks` | A collector or a barrier | A few instructions, and at times a period's freeing |
 //! | `taken` | The lane's one collector | While deleters run |
 //!
 //! Nobody has any of them while waiting for a reader, and only a barrier ever waits for one. A job
@@ -189,12 +189,12 @@ impl Lane {
                 if taken.start != first && has_reached(awaited, taken.start) {
                     self.taken.notify_waiters();
                 }
-                let job = taken.list.pop().expect("each position has a job");
+                let job = taken.list.pop();
                 taken.start += 1;
                 // Releases what the job did to `is_idle` and `has_finished`, even if it panics.
                 let finished = taken.start as usize;
                 let _finish = OnExit(|| self.finished.store(finished, Release));
-                job.run();
+                job.expect("each position has a job").run();
             }
         });
     }

@@ -196,9 +196,9 @@ fn reclaim_until<D: Deref<Target = Domain>>(
         let values = if idle > DOUBLINGS { NEW_VALUE } else { 0 };
         let is_woken = wakeup.listen(awaited.unwrap_or(LARGE_BACKLOG) | values);
         // The last look for work, which may have come before `listen`.
-        let nap = if awaited.is_some() && domain.awaited() != awaited {
+        let nap = if awaited.is_none() || domain.awaited() != awaited {
             Some(NAP)
-        } else if awaited.is_none() || values == 0 || domain.kept.pending() > 0 {
+        } else if values == 0 || domain.kept.pending() > 0 {
             Some(NAP * (1 << idle.min(DOUBLINGS)))
         } else {
             None

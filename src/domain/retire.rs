@@ -1,5 +1,6 @@
 //! The calls that schedule work for after a grace period.
 
+use alloc::boxed::Box;
 use core::ptr::NonNull;
 use core::{fmt, mem};
 
@@ -42,7 +43,18 @@ impl Domain {
     /// ```
     #[inline]
     pub fn defer(&self, f: impl FnOnce() + Send + 'static) {
-        // SAFETY: `f` is `Send` and borrows nothing.
+        self.schedule_call(f);
+    }
+
+    #[inline(always)]
+    fn schedule_call<F: FnOnce() + Send + 'static>(&self, f: F) {
+        if const { Job::fits::<F>() } {
+            // SAFETY: `f` is `Send` and borrows nothing.
+            return self.schedule(|| unsafe { Job::new(f) }, None);
+        }
+        // Boxed first: the allocator may fork, and must not find a push half done.
+        let f = Box::new(f);
+        // SAFETY: as above.
         self.schedule(|| unsafe { Job::new(f) }, None);
     }
 

@@ -217,7 +217,7 @@ fn with_lease<R>(work: impl Fn(&Lease) -> R + Copy) -> Option<R> {
 pub(crate) fn register() -> bool {
     let take_node = |hook: &ExitHook| {
         // It has a lease already if `LOCAL` has started afresh.
-        let leased = with_lease(Lease::node);
+        let leased = look_in(&hook.lease, Lease::node).or_else(|| with_lease(Lease::node));
         if LOCAL.with(|local| local.exited.get()) {
             return;
         }

@@ -94,7 +94,7 @@ impl Shares {
         (0..PROBES).map(move |probe| &self.0[(hash + probe) & SHARES.wrapping_sub(1)])
     }
 
-    /// The share that was last opened for this address. Only for the owner.
+    /// The first share that names this address, open or not. Only for the owner.
     #[inline(always)]
     pub(super) fn find(&self, pointer: *mut ()) -> Option<&Share> {
         for share in self.places(pointer) {

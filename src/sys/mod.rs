@@ -65,7 +65,7 @@ pub(crate) const LOCALS_LAST: bool = cfg!(any(
     ),
     target_vendor = "apple",
     target_env = "msvc"
-));
+)) && !cfg!(any(target_abi = "x32", target_vendor = "win7"));
 
 /// Whether std can tell the time and sleep. Where it can't, a wait with a limit only checks.
 #[cfg(feature = "std")]

@@ -4,13 +4,15 @@ use std::io;
 use std::thread::{Builder, JoinHandle};
 
 /// Starts a thread that takes no signal meant for the process, which the program may want to
-/// `sigwait` for. The signals of its own faults stay open, so that a crash handler can run on it.
+/// `sigwait` for. The signals of its own faults stay as the caller has them, so that a crash handler can run on it.
 pub(crate) fn spawn(name: &str, run: impl FnOnce() + Send + 'static) -> io::Result<JoinHandle<()>> {
     // A thread inherits its mask. If it set its own, a signal could arrive first.
     #[cfg(all(unix, not(any(miri, target_family = "wasm", target_env = "newlib"))))]
     #[cfg(not(any(target_os = "nuttx", target_os = "vxworks")))]
     let _restore = {
-        use libc::{SIG_SETMASK, SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP};
+        use libc::{
+            SIG_BLOCK, SIG_SETMASK, SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP,
+        };
 
         struct Restore(libc::sigset_t);
 
@@ -28,7 +30,7 @@ pub(crate) fn spawn(name: &str, run: impl FnOnce() + Send + 'static) -> io::Resu
             for fault in [SIGABRT, SIGBUS, SIGFPE, SIGILL, SIGSEGV, SIGSYS, SIGTRAP] {
                 libc::sigdelset(&mut blocked, fault);
             }
-            let error = libc::pthread_sigmask(SIG_SETMASK, &blocked, &mut before);
+            let error = libc::pthread_sigmask(SIG_BLOCK, &blocked, &mut before);
             (error == 0).then(|| Restore(before))
         }
     };

@@ -6,7 +6,7 @@ use core::ops::{Deref, DerefMut};
 use super::event::Event;
 use crate::sys::{AtomicBool, AtomicUsize, Ordering::*, UnsafeCell, const_fn};
 
-/// A lock for a few instructions that run no user code.
+/// A lock for a few instructions that run no user code, but for the allocator.
 pub(crate) struct SpinLock<T> {
     held: AtomicBool,
     value: UnsafeCell<T>,

@@ -4,6 +4,7 @@
 //! that is still in the stack, and it does no harm if the head changes and changes back under a
 //! push: the link that the push wrote has the right address again. Its provenance may be that of
 //! the earlier entry, so each entry's is exposed as it goes in, and looked up again on the way out.
+//! What is stored keeps a provenance all the same, so that Miri's leak check can follow it.
 //!
 //! Every change is an acquiring and releasing exchange of the head. So any two changes are ordered,
 //! and the later sees all that came before the earlier. Users lean on both directions: a taker gets
@@ -52,10 +53,17 @@ impl<T: Linked> Stack<T> {
         }
     }
 
+    /// The newest entry, which may be an earlier one at the same address, and the flags.
+    #[inline]
+    fn guess(head: *mut ()) -> (Link<T>, usize) {
+        let newest = head.map_addr(|address| address & !T::FLAGS);
+        (NonNull::new(newest.cast()), head.addr() & T::FLAGS)
+    }
+
     #[inline]
     fn split(head: *mut ()) -> (Link<T>, usize) {
-        let newest = head.map_addr(|address| address & !T::FLAGS);
-        (renewed(NonNull::new(newest.cast())), head.addr() & T::FLAGS)
+        let (newest, flags) = Self::guess(head);
+        (renewed(newest), flags)
     }
 
     /// The newest entry and the flags, from one load that orders nothing.
@@ -73,10 +81,11 @@ impl<T: Linked> Stack<T> {
         // Relaxed, and on failure below: only a guess, and no entry is read through it.
         let mut head = self.head.load(Relaxed);
         loop {
-            let old = Self::split(head);
+            let old = Self::guess(head);
             let (newest, flags) = change(old.0, old.1);
-            let new = newest.map_or(0, |entry| entry.as_ptr().expose_provenance());
-            let new = ptr::without_provenance_mut(new | flags & T::FLAGS);
+            let new = as_ptr(newest).cast::<()>();
+            new.expose_provenance();
+            let new = new.map_addr(|address| address | flags & T::FLAGS);
             // Pairs with itself and with `take`.
             match self.head.compare_exchange(head, new, AcqRel, Relaxed) {
                 // The guess may be an earlier entry at the same address, so it is not returned.

@@ -40,7 +40,7 @@ fn every_kind_of_collection_finds_what_idle_threads_left() {
     let collections: [fn(&Domain); 3] = [
         Domain::barrier,
         |domain| _ = domain.reclaim(),
-        |domain| (0..scaled(30_000, 3_000)).for_each(|id| domain.retire(id)),
+        |domain| (0..scaled(30_000, 6_000)).for_each(|id| domain.retire(id)),
     ];
     for collect in collections {
         let (domain, tracker) = (Domain::new(), Tracker::new());

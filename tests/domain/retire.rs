@@ -163,3 +163,19 @@ fn the_free_functions_share_the_default_domain() {
     domain.reclaim();
     assert_eq!(tracker.live(), 0);
 }
+
+#[test]
+fn a_large_closure_is_boxed_before_its_lane_is_locked() {
+    static DOMAIN: Domain = Domain::new();
+
+    let tracker = Tracker::new();
+    DOMAIN.retire(tracker.value(0));
+    let collect_once = || {
+        static DONE: std::sync::atomic::AtomicBool = std::sync::atomic::AtomicBool::new(false);
+        if !DONE.swap(true, std::sync::atomic::Ordering::Relaxed) {
+            DOMAIN.reclaim();
+        }
+    };
+    crate::support::heap::observed_in(collect_once, || DOMAIN.retire([0u8; 200]));
+    assert_eq!((tracker.live(), DOMAIN.reclaim()), (0, 1));
+}

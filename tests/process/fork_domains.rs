@@ -265,3 +265,48 @@ fn a_fork_handler_can_wait_for_a_lock_that_is_held_around_domain_calls() {
         writer.join().unwrap();
     });
 }
+
+/// The child's repair closes the other thread's region, and so wakes the task, with a lane locked.
+#[test]
+fn a_barrier_in_a_waker_that_follows_a_deleters_fork_is_refused() {
+    use std::sync::Arc;
+    use std::task::{Context, Wake, Waker};
+
+    static REFUSED: AtomicBool = AtomicBool::new(false);
+    static IN_CHILD: AtomicBool = AtomicBool::new(false);
+
+    struct Barrier;
+
+    impl Wake for Barrier {
+        fn wake(self: Arc<Self>) {
+            if IN_CHILD.load(SeqCst) {
+                REFUSED.store(std::panic::catch_unwind(debt_rcu::barrier).is_err(), SeqCst);
+            }
+        }
+    }
+
+    isolated(|| {
+        debt_rcu::defer(|| {
+            let (open, opened) = mpsc::channel();
+            thread::spawn(move || {
+                std::mem::forget(debt_rcu::read_lock());
+                open.send(()).unwrap();
+                loop {
+                    thread::park();
+                }
+            });
+            opened.recv().unwrap();
+            let mut period = Box::pin(default_domain().grace_period());
+            let waker = Waker::from(Arc::new(Barrier));
+            let poll = period.as_mut().poll(&mut Context::from_waker(&waker));
+            assert!(poll.is_pending());
+            std::mem::forget(period);
+            debt_rcu::defer(|| ());
+            IN_CHILD.store(is_forked_copy(), SeqCst);
+        });
+        default_domain().reclaim();
+        if IN_CHILD.load(SeqCst) {
+            end_forked_copy(|| assert!(REFUSED.load(SeqCst)));
+        }
+    });
+}

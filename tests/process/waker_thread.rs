@@ -46,3 +46,21 @@ fn it_blocks_the_signals_of_the_process_and_not_those_of_faults() {
         assert_eq!(report.recv().unwrap(), FOR_THE_PROCESS);
     });
 }
+
+/// As a program does that waits for its watchdog's signal.
+#[test]
+fn a_thread_of_the_crate_opens_no_signal_that_the_program_has_blocked() {
+    isolated(|| {
+        // SAFETY: a set is plain integers, and the calls touch only this one.
+        unsafe {
+            let mut set = mem::zeroed();
+            libc::sigaddset(&mut set, SIGABRT);
+            libc::pthread_sigmask(libc::SIG_BLOCK, &set, ptr::null_mut());
+            libc::raise(SIGABRT);
+        }
+        let (domain, (sender, report)) = (debt_rcu::default_domain(), mpsc::channel());
+        let _reclaimer = domain.spawn_reclaimer().unwrap();
+        domain.defer(move || _ = sender.send(blocked()));
+        assert!(report.recv().unwrap().contains(&SIGABRT));
+    });
+}

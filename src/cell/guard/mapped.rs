@@ -3,11 +3,11 @@
 use alloc::sync::Arc;
 use core::fmt;
 use core::marker::PhantomData;
-use core::mem::{self, ManuallyDrop};
+use core::mem;
 use core::ops::Deref;
-use core::ptr::{self, NonNull};
+use core::ptr::NonNull;
 
-use super::{Guard, Pointer};
+use super::{Guard, Pointer, View};
 
 type Invariant<T> = fn(*const T) -> *const T;
 
@@ -73,11 +73,8 @@ impl<T: ?Sized, S> Guard<Arc<T>, S> {
         let Some(part) = f(&guard).map(NonNull::from) else {
             return Err(guard);
         };
-        // SAFETY: this is the guard's own value, and the guard is not used again.
-        let whole = unsafe {
-            let value = ptr::read(&*guard);
-            Guard::with_value(guard, value)
-        };
+        // SAFETY: this is the guard's own value.
+        let whole = unsafe { Guard::with_value(View::copy_of(&*guard), guard) };
         Ok(MappedGuard {
             part,
             _whole: whole,
@@ -99,12 +96,12 @@ impl<T: ?Sized, S> Guard<Option<Arc<T>>, S> {
     /// assert_eq!(**Guard::transpose(port.load()).unwrap(), 80);
     /// ```
     #[inline]
-    pub fn transpose(mut guard: Self) -> Option<Guard<Arc<T>, S>> {
+    pub fn transpose(guard: Self) -> Option<Guard<Arc<T>, S>> {
         const { assert!(size_of::<Option<Arc<T>>>() == size_of::<Arc<T>>()) };
-        let value = guard.value.take()?;
-        // SAFETY: the value has left the guard. A `Some` has no byte besides the pointer inside, so
+        let value = Option::as_ref(&guard)?;
+        // SAFETY: this is the guard's own value. A `Some` has no byte besides the pointer inside, so
         // its word, or its envelope, serves for that.
-        Some(unsafe { Guard::with_value(guard, value) })
+        Some(unsafe { Guard::with_value(View::copy_of(value), guard) })
     }
 }
 
@@ -113,13 +110,13 @@ impl<P: Pointer, S> Guard<P, S> {
     ///
     /// # Safety
     ///
-    /// `value` must have been moved out of `old`, and have the same word.
+    /// `value` must be a copy of the pointer in `old`, and have the same word.
     #[inline(always)]
-    unsafe fn with_value<Q: Pointer, R>(old: Guard<Q, R>, value: P) -> Self {
+    unsafe fn with_value<Q: Pointer, R>(value: View<P>, old: Guard<Q, R>) -> Self {
         let cover = old.cover;
         mem::forget(old);
         Self {
-            value: ManuallyDrop::new(value),
+            value,
             cover,
             strategy: PhantomData,
         }

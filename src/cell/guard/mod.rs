@@ -8,6 +8,7 @@ use core::mem::ManuallyDrop;
 use core::ops::Deref;
 
 use super::Pointer;
+use super::pointer::View;
 use super::strategy::{Choice, DefaultStrategy};
 use crate::raw::{Cover, Loan};
 
@@ -31,7 +32,7 @@ pub use mapped::MappedGuard;
 pub struct Guard<P: Pointer, S = DefaultStrategy> {
     /// An uncounted copy of the pointer in the word that was loaded. With `Cover::NONE`, it is an
     /// ordinary pointer that the guard owns.
-    value: ManuallyDrop<P>,
+    value: View<P>,
     cover: Cover,
     strategy: PhantomData<fn() -> S>,
 }
@@ -56,9 +57,9 @@ impl<P: Pointer, S> Guard<P, S> {
     #[inline]
     pub fn into_inner(guard: Self) -> P {
         if guard.cover == Cover::NONE || (guard.cover.is_count() && P::__FORM.is_direct()) {
-            let mut guard = ManuallyDrop::new(guard);
+            let guard = ManuallyDrop::new(guard);
             // SAFETY: the guard owns its value, or a count that is that value's, and is not dropped.
-            return unsafe { ManuallyDrop::take(&mut guard.value) };
+            return unsafe { core::ptr::read(&guard.value).into_owned() };
         }
         let pointer = P::clone(&guard);
         // Explicit: a panic in an implicit drop would leak the return value.
@@ -72,7 +73,7 @@ impl<P: Pointer, S> Guard<P, S> {
         (): Choice<S>,
     {
         Self {
-            value: ManuallyDrop::new(pointer),
+            value: View::new(pointer),
             cover: Cover::NONE,
             strategy: PhantomData,
         }
@@ -106,9 +107,10 @@ impl<P: Pointer, S> Drop for Guard<P, S> {
 ///
 /// These must be the fields of a guard that is being dropped.
 #[inline(never)]
-unsafe fn end_slowly<P: Pointer>(value: ManuallyDrop<P>, cover: Cover) {
+unsafe fn end_slowly<P: Pointer>(value: View<P>, cover: Cover) {
     if cover == Cover::NONE {
-        return drop(ManuallyDrop::into_inner(value));
+        // SAFETY: such a guard owns its value.
+        return drop(unsafe { value.into_owned() });
     }
     // SAFETY: the loan is the guard's, and so is a payment (invariant 3), the reference of a share
     // that it closes (invariant 10), or its own count.

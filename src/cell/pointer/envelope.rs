@@ -10,10 +10,10 @@
 
 use alloc::alloc::{Layout, dealloc};
 use alloc::boxed::Box;
-use core::mem::{ManuallyDrop, MaybeUninit};
+use core::mem::MaybeUninit;
 use core::ptr::{self, NonNull};
 
-use super::Pointer;
+use super::{Pointer, View};
 use crate::cell::Guard;
 use crate::raw::{ALIGN, Loan};
 use crate::sys::{AtomicPtr, AtomicUsize, Ordering::*, UnsafeCell, global};
@@ -68,10 +68,10 @@ pub(super) fn seal<P>(pointer: P) -> NonNull<()> {
 
 /// A bitwise copy of the pointer.
 #[inline(always)]
-pub(super) unsafe fn peek<P>(word: NonNull<()>) -> ManuallyDrop<P> {
+pub(super) unsafe fn peek<P>(word: NonNull<()>) -> View<P> {
     let envelope = header_of(word).cast::<Envelope<P>>();
     // SAFETY: the caller's promise, and nothing writes to this field.
-    ManuallyDrop::new(unsafe { (&raw const (*envelope).pointer).read() })
+    unsafe { View::copy_of(&raw const (*envelope).pointer) }
 }
 
 #[inline]
@@ -157,7 +157,7 @@ pub(super) unsafe fn open<P: Pointer>(word: NonNull<()>) -> P {
         if count(word).load(Acquire) != 1 {
             return Guard::<P>::into_inner(Guard::from_loan(Loan::counted(word.as_ptr())));
         }
-        let pointer = ManuallyDrop::into_inner(peek(word));
+        let pointer = peek::<P>(word).into_owned();
         free(header_of(word));
         pointer
     }

@@ -5,14 +5,17 @@
 //! | `standard` | [`Pointer`] for the standard library's types |
 //! | `repr` | How a pointer becomes a cell's word: as it is, or in an envelope |
 //! | `envelope` | A counted box for one pointer, which a reader frees only with the value |
+//! | `view` | The uncounted copy of a pointer that a guard holds |
 
 mod envelope;
 mod repr;
 mod standard;
+mod view;
 
 pub use repr::Form;
 pub(crate) use repr::Repr;
 pub(crate) use standard::is_shared_empty;
+pub(crate) use view::View;
 
 /// A counted pointer that a cell can hold: `Arc<T>`, `Rc<T>`, either of them pinned, their `Weak`s,
 /// a type of your own, or an `Option` of any of these. `T` may be unsized.

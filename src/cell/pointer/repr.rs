@@ -10,10 +10,10 @@
 //! | A `Weak` | [`ALIGN`] bytes lower, among the counters, so it is never a strong pointer's word |
 //! | An envelope | [`ALIGN`] bytes into its block |
 
-use core::mem::{self, ManuallyDrop};
+use core::mem;
 use core::ptr::{self, NonNull};
 
-use super::{Pointer, envelope};
+use super::{Pointer, View, envelope};
 use crate::raw::{ALIGN, Counter};
 
 /// What a cell must know about a `P`, beyond its public methods.
@@ -145,7 +145,7 @@ pub(crate) trait Repr: Sized {
     unsafe fn from_word(word: *mut ()) -> Self;
 
     /// An uncounted copy of the pointer, good for as long as the word is kept alive.
-    unsafe fn view(word: *mut ()) -> ManuallyDrop<Self>;
+    unsafe fn view(word: *mut ()) -> View<Self>;
 
     /// Adds a reference to a word.
     unsafe fn add(word: NonNull<()>);
@@ -189,20 +189,20 @@ impl<P: Pointer> Repr for P {
         unsafe {
             match envelope_in::<P>(word) {
                 Some(envelope) => envelope::open(envelope),
-                None => ManuallyDrop::into_inner(P::view(word)),
+                None => P::view(word).into_owned(),
             }
         }
     }
 
     #[inline(always)]
-    unsafe fn view(word: *mut ()) -> ManuallyDrop<Self> {
+    unsafe fn view(word: *mut ()) -> View<Self> {
         // SAFETY: `into_word` made the word on the same branch, and the caller keeps it alive.
         unsafe {
             // Only `none` has a null word. This spares the loads of other pointers a branch.
             core::hint::assert_unchecked(P::__FORM.none.is_some() || !word.is_null());
             match (P::__FORM.offset, P::__FORM.none) {
-                (_, Some(none)) if word.is_null() => ManuallyDrop::new(none()),
-                (Some(offset), _) => ManuallyDrop::new(P::from_ptr(thin(word.byte_add(offset)))),
+                (_, Some(none)) if word.is_null() => View::new(none()),
+                (Some(offset), _) => View::new(P::from_ptr(thin(word.byte_add(offset)))),
                 (None, _) => {
                     let pointer = envelope::peek(NonNull::new_unchecked(word));
                     // `None` has no envelope. This spares the reader of an `Option` a second test.

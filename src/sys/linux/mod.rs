@@ -1,7 +1,7 @@
 //! The `os` module for Linux: `membarrier`, its stand-ins, and futexes.
 //!
 //! The barriers, the clock, `wake_all` and `abort` may be called from a signal handler. They use
-//! only bare system calls and what POSIX allows there, and put `errno` back.
+//! only bare system calls, `getauxval` and what POSIX allows there, and put `errno` back.
 
 mod affinity;
 mod futex;

@@ -1,14 +1,19 @@
 //! The `os` module for systems without a heavy barrier. They differ only in how threads sleep:
-//! see `semaphore.rs` for Unix, and `sleep.rs` for the rest.
+//! see `semaphore.rs` for Unix, `windows.rs`, and `sleep.rs` for the rest.
 
 #[cfg(feature = "std")]
 #[cfg_attr(
     all(
         unix,
         not(any(miri, target_family = "wasm", target_env = "newlib")),
-        not(any(target_os = "haiku", target_os = "nuttx", target_os = "vxworks"))
+        not(any(target_os = "haiku", target_os = "nuttx")),
+        not(any(target_os = "redox", target_os = "vxworks"))
     ),
     path = "semaphore.rs"
+)]
+#[cfg_attr(
+    all(windows, not(any(miri, target_vendor = "win7"))),
+    path = "windows.rs"
 )]
 mod sleep;
 

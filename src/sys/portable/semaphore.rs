@@ -141,7 +141,7 @@ mod system {
 
     // A port is only a number, which the kernel checks.
     unsafe extern "C" {
-        safe static mach_task_self_: Port;
+        static mut mach_task_self_: Port;
         safe fn semaphore_create(task: Port, new: &mut Port, policy: c_int, count: c_int) -> c_int;
         safe fn semaphore_signal(semaphore: Port) -> c_int;
         safe fn semaphore_wait(semaphore: Port) -> c_int;
@@ -157,7 +157,9 @@ mod system {
 
         pub(super) fn open(&mut self) -> bool {
             const SYNC_POLICY_FIFO: c_int = 0;
-            semaphore_create(mach_task_self_, &mut self.0, SYNC_POLICY_FIFO, 0) == 0
+            // SAFETY: the system writes it only while the process has one thread, after a `fork`.
+            let task = unsafe { mach_task_self_ };
+            semaphore_create(task, &mut self.0, SYNC_POLICY_FIFO, 0) == 0
         }
 
         pub(super) fn post(&self) {
