@@ -118,8 +118,11 @@ fn much_read_values_and_periods_are_replaced_with_no_system_call_if_no_other_thr
         let (cell, domain, new) = (RcuCell::from_pointee(0), Domain::new(), Arc::new(1));
         cell.heat();
         domain.heat();
-        // Leaves the allocator with a free block for the next period.
-        drop(Domain::new().grace_period());
+        // Leaves the allocator with free blocks for the next period. They are among blocks in use,
+        // because musl gives back a group that is wholly free.
+        let mut others = [(); 16].map(|()| Domain::new());
+        others.iter().for_each(|other| drop(other.grace_period()));
+        (others.iter_mut().step_by(2)).for_each(|other| *other = Domain::new());
         let (guard, region) = (cell.load(), domain.read());
         let write = || {
             let old = cell.swap(new);
