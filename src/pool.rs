@@ -44,8 +44,8 @@ pub fn register_thread() {
 
 /// Counts the nodes and the reserve. The figures are exact only while no other thread changes them.
 pub fn stats() -> Stats {
-    let (nodes, nodes_in_use) = registry::census();
-    let (reserve_slots, reserve_slots_in_use) = reserve::census();
+    let (nodes, nodes_in_use) = registry::usage();
+    let (reserve_slots, reserve_slots_in_use) = reserve::usage();
     Stats {
         nodes,
         nodes_in_use,

@@ -34,7 +34,7 @@ impl<A: Deref<Target = RcuCellAny<P, S>>, P: Pointer, S> Cache<A, P> {
         !self.cached.is_current(&self.cell) && self.holds_another_pointer()
     }
 
-    /// The words differ also if the same pointer was stored again, in a new envelope.
+    /// The words differ also if the same pointer was stored again, in a new box.
     fn holds_another_pointer(&self) -> bool {
         !(P::__FORM.is_same)(&self.cell.load(), self.cached.get())
     }

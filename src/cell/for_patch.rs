@@ -4,7 +4,7 @@
 use super::Pointer;
 pub use super::pointer::Form;
 
-/// How far below its raw pointer the word of a `P` lies. `None` if it goes in an envelope.
+/// How far below its raw pointer the word of a `P` lies. `None` if it goes in a box.
 pub const fn offset<P: Pointer>() -> Option<usize> {
     P::__FORM.offset
 }
@@ -18,7 +18,7 @@ pub const fn offset<P: Pointer>() -> Option<usize> {
 pub const unsafe fn form<P: Pointer<Base: Sized>>(offset: Option<usize>) -> Form<P> {
     match offset {
         Some(offset) => Form::nullable(offset),
-        None => Form::ENVELOPED,
+        None => Form::BOXED,
     }
 }
 

@@ -213,7 +213,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
             }
             // SAFETY: the cell refused the word, so its reference is still ours.
             new = unsafe { P::from_word(word) };
-            // A value that is stored again may have another word, in a new envelope.
+            // A value that is stored again may have another word, in a new box.
             let (current, current_word) = self.load_with_word();
             if !is_alike(&seen, &current) {
                 // Explicit: a panic in an implicit drop would leak the return value.

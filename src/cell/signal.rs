@@ -82,7 +82,7 @@ impl<P: Pointer, S> RcuCellAny<P, S> {
         })
     }
 
-    /// Only for a `P` that needs no envelope, since making or opening one uses the allocator.
+    /// Only for a `P` that needs no box, since making or opening one uses the allocator.
     fn swap_in_handler(&self, new: P) -> Result<P, Rejected<P>> {
         // This swap can't replace the slots of the guards that it pays.
         if !reserve::can_spare_taken_slots() {

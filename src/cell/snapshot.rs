@@ -7,7 +7,7 @@ use core::ptr::NonNull;
 use super::pointer::View;
 use super::{Pointer, RcuCellAny};
 
-/// Owns a reference to a *word*, not only to the pointer in it. An envelope's address could
+/// Owns a reference to a *word*, not only to the pointer in it. A box's address could
 /// otherwise be reused by a later value, which would then pass for this one.
 pub(crate) struct Snapshot<P> {
     reference: Reference,
@@ -32,7 +32,7 @@ struct Kind {
     view: unsafe fn(*mut (), *mut ()),
 }
 
-// SAFETY: the word is a `P`, or an envelope with one that other threads only copy.
+// SAFETY: the word is a `P`, or a box with one that other threads only copy.
 unsafe impl<P: Send> Send for Snapshot<P> {}
 // SAFETY: a shared snapshot gives out `&P` and clones, as a shared `P` does.
 unsafe impl<P: Sync> Sync for Snapshot<P> {}

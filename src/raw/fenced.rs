@@ -51,7 +51,7 @@ impl RawCell {
             slot.free();
             return Loan::NULL;
         }
-        self.enrol(reserve::GROUP | sys::copies::mark());
+        self.add_reader(reserve::GROUP | sys::copies::mark());
         self.note_fenced(slot, word);
         match self.check_or_request(slot, word) {
             pointer if pointer.is_null() => Loan::NULL,

@@ -16,14 +16,14 @@ const FENCE_NANOS: u64 = 5;
 /// Miri is too slow for thousands of loads, so there every load is a sample.
 const SCALE: u32 = if cfg!(miri) { 0 } else { 1 };
 
-/// The price, as the process starts. It suits a barrier of 20 µs, until one has been measured.
-const FIRST_PRICE: u32 = 16_384 * SCALE;
+/// The threshold, as the process starts. It suits a barrier of 20 µs, until one has been measured.
+const FIRST_THRESHOLD: u32 = 16_384 * SCALE;
 /// Below this, the samples of values that die young would slow their readers.
-const LEAST_PRICE: u32 = 32;
-const GREATEST_PRICE: u32 = (1 << 24) * SCALE;
-/// The price falls by about two thirds in this many loads of cold values.
+const LEAST_THRESHOLD: u32 = 32;
+const GREATEST_THRESHOLD: u32 = (1 << 24) * SCALE;
+/// The threshold falls by about two thirds in this many loads of cold values.
 const MEMORY: u32 = 65_536;
-/// The price is changed about once in this many loads at most, since all readers share its line.
+/// The threshold is changed about once in this many loads at most, since all readers share its line.
 const BATCH: u32 = 4096;
 
 /// How long a thread keeps to fenced loads after it has answered a writer. Models have no wait.
@@ -32,12 +32,12 @@ pub(super) const COOLS_DOWN: bool = !cfg!(debt_rcu_loom);
 
 global! {
     /// For each bank, about how many fenced loads it takes to make a value hot.
-    static PRICES: [CachePadded<Hint>; 2] = array_of![CachePadded::new(Hint::new(FIRST_PRICE)); 2];
+    static THRESHOLDS: [CachePadded<Hint>; 2] = array_of![CachePadded::new(Hint::new(FIRST_THRESHOLD)); 2];
 }
 
 global! {
     /// What the last barrier cost.
-    static LAST_BARRIER: Hint = Hint::new(FIRST_PRICE / 4);
+    static LAST_BARRIER: Hint = Hint::new(FIRST_THRESHOLD / 4);
 }
 
 /// What a hot write costs its writer and the readers that it disturbs, in fenced loads.
@@ -52,39 +52,39 @@ impl Cost {
 
     /// Also remembers it, for the cool-down of the threads that needed the barrier.
     pub(super) fn of_barrier(nanos: u64) -> Self {
-        let loads = (nanos / FENCE_NANOS).min(u64::from(GREATEST_PRICE)) as u32;
+        let loads = (nanos / FENCE_NANOS).min(u64::from(GREATEST_THRESHOLD)) as u32;
         LAST_BARRIER.store(loads, Relaxed);
         Cost(loads)
     }
 
-    /// Raises the bank's price. Values then heat so seldom that writes like this one cost a quarter
+    /// Raises the bank's threshold. Values then heat so seldom that writes like this one cost a quarter
     /// of the fences at most.
     pub(super) fn charge(self, bank: usize) {
-        let price = PRICES[bank].load(Relaxed).saturating_add(self.0);
-        let price = price.max(self.0.saturating_mul(4));
-        PRICES[bank].store(price.min(GREATEST_PRICE), Relaxed);
+        let threshold = THRESHOLDS[bank].load(Relaxed).saturating_add(self.0);
+        let threshold = threshold.max(self.0.saturating_mul(4));
+        THRESHOLDS[bank].store(threshold.min(GREATEST_THRESHOLD), Relaxed);
     }
 }
 
 /// A thread's count of its fenced loads. It lives in the node, so that the loads of short-lived
 /// threads add up.
-pub(super) struct Pace {
+pub(super) struct Countdown {
     /// For each bank, the loads of cold values that are left before the next sample, and the loads
     /// of hot values that are left of the cool-down.
     left: [[Hint; 2]; 2],
-    dice: Hint,
+    random: Hint,
 }
 
-impl Pace {
+impl Countdown {
     const_fn! {
         pub(super) const fn new(seed: u32) -> Self {
-            let first = FIRST_PRICE / 2;
+            let first = FIRST_THRESHOLD / 2;
             Self {
                 left: [
                     [Hint::new(first), Hint::new(COOL_DOWN)],
                     [Hint::new(first), Hint::new(COOL_DOWN)],
                 ],
-                dice: Hint::new(seed),
+                random: Hint::new(seed),
             }
         }
     }
@@ -101,23 +101,23 @@ impl Pace {
         fewer.map(|fewer| left.store(fewer, Relaxed)).is_some()
     }
 
-    /// Sets the time of the next sample, and lowers the price for the loads until then. A value
+    /// Sets the time of the next sample, and lowers the threshold for the loads until then. A value
     /// needs two samples. Their distance varies by an eighth either way, because a fixed one could
     /// fall in step with a loop over several cells, and sample the same few for ever.
     pub(super) fn sampled(&self, bank: usize) {
-        let dice = self.dice.load(Relaxed);
-        let dice = dice.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
-        self.dice.store(dice, Relaxed);
+        let random = self.random.load(Relaxed);
+        let random = random.wrapping_mul(747_796_405).wrapping_add(2_891_336_453);
+        self.random.store(random, Relaxed);
 
-        let price = PRICES[bank].load(Relaxed);
-        let period = price / 2;
-        let jitter = (u64::from(dice >> 16 & 0xff) * u64::from(period / 4 + 1)) >> 8;
+        let threshold = THRESHOLDS[bank].load(Relaxed);
+        let period = threshold / 2;
+        let jitter = (u64::from(random >> 16 & 0xff) * u64::from(period / 4 + 1)) >> 8;
         self.left[bank][0].store(period - period / 8 + jitter as u32, Relaxed);
 
-        if price > LEAST_PRICE && dice.rotate_left(8) % BATCH < period {
+        if threshold > LEAST_THRESHOLD && random.rotate_left(8) % BATCH < period {
             let loads = period.clamp(BATCH, MEMORY / 4);
-            let fall = u64::from(price) * u64::from(loads) / u64::from(MEMORY);
-            PRICES[bank].store((price - fall as u32).max(LEAST_PRICE), Relaxed);
+            let fall = u64::from(threshold) * u64::from(loads) / u64::from(MEMORY);
+            THRESHOLDS[bank].store((threshold - fall as u32).max(LEAST_THRESHOLD), Relaxed);
         }
     }
 
@@ -146,8 +146,8 @@ impl Pace {
     }
 }
 
-/// Sets a bank's price, and returns the old one.
+/// Sets a bank's threshold, and returns the old one.
 #[cfg(all(test, feature = "std", not(debt_rcu_loom)))]
-pub(super) fn exchange_price(bank: usize, price: u32) -> u32 {
-    PRICES[bank].swap(price, Relaxed)
+pub(super) fn exchange_threshold(bank: usize, threshold: u32) -> u32 {
+    THRESHOLDS[bank].swap(threshold, Relaxed)
 }

@@ -7,7 +7,7 @@
 //! | That the slot was not calm | Nothing, and reads again | `withdraw` |
 //! | A cold word, or a cool-down | A fenced debt | `borrow_in_last_slot`, `search_fenced` |
 //! | Its first choice of slot taken, and a share open | One more guard of that | `search`, `search_fenced` |
-//! | That a cool-down is over, or a sample due | Either kind of debt | `borrow_and_tend` |
+//! | That a cool-down is over, or a sample due | Either kind of debt | `borrow_and_tune` |
 //! | No free slot | A count, under a brief fenced debt, and opens a share | `count` |
 //! | That the word has changed, or a notice | A request, an answer | `finish_fenced` |
 //!
@@ -80,9 +80,9 @@ impl RawCell {
                 return loan;
             }
             let Some(slot) = node.first_free_slot(bank) else {
-                return match node.pace.passes(bank as usize, true) {
+                return match node.countdown.passes(bank as usize, true) {
                     true => self.count(node, word, bank, counter),
-                    false => self.borrow_and_tend(node, word, bank, counter),
+                    false => self.borrow_and_tune(node, word, bank, counter),
                 };
             };
             here.favour(bank, slot);
@@ -142,7 +142,7 @@ impl RawCell {
             };
             match node.slots(bank).last() {
                 Some(slot)
-                    if self.has_enrolled(node.stamp)
+                    if self.has_reader(node.reader_bits)
                         && slot.is_free()
                         && is_routine(node, slot, word, bank) =>
                 {
@@ -162,8 +162,8 @@ impl RawCell {
         bank: Bank,
         counter: &Counter,
     ) -> Loan {
-        if !self.has_enrolled(node.stamp) {
-            self.enrol(node.stamp);
+        if !self.has_reader(node.reader_bits) {
+            self.add_reader(node.reader_bits);
         } else if let Some(loan) = join_if_routine(node, word, bank) {
             return loan;
         }
@@ -172,27 +172,27 @@ impl RawCell {
                 self.borrow_with(node, slot, word, bank)
             }
             // SAFETY: the promise of `borrow`'s caller.
-            None if node.pace.passes(bank as usize, is_hot(word)) => unsafe {
+            None if node.countdown.passes(bank as usize, is_hot(word)) => unsafe {
                 self.count(node, word, bank, counter)
             },
             // SAFETY: as above.
-            _ => unsafe { self.borrow_and_tend(node, word, bank, counter) },
+            _ => unsafe { self.borrow_and_tune(node, word, bank, counter) },
         }
     }
 
     /// A fenced debt in any slot, by a load that may also end a cool-down or take a sample.
     #[cold]
     #[inline(never)]
-    unsafe fn borrow_and_tend(
+    unsafe fn borrow_and_tune(
         &self,
         node: &'static Node,
         mut word: *mut (),
         bank: Bank,
         counter: &Counter,
     ) -> Loan {
-        let is_due = !node.pace.passes(bank as usize, is_hot(word));
+        let is_due = !node.countdown.passes(bank as usize, is_hot(word));
         if is_due && is_hot(word) {
-            // The last chance to refuse another copy's cell, since light debts don't enrol.
+            // The last chance to refuse another copy's cell, since light debts don't set the reader mask.
             self.readers();
             if let Some(slot) = warm_up(node, bank) {
                 // Read again, since the word's writer may have found the slot void.
@@ -210,7 +210,7 @@ impl RawCell {
         // SAFETY: the promise of `borrow`'s caller.
         let loan = unsafe { self.borrow_in(node, node.slots(bank), word, bank, counter) };
         if is_due && !is_hot(word) {
-            node.pace.sampled(bank as usize);
+            node.countdown.sampled(bank as usize);
             self.heat(loan.pointer);
         }
         loan
@@ -231,7 +231,7 @@ impl RawCell {
         }
         let is_usable = |slot: &&Slot| slot.is_free() && slot.has_ticket();
         if let Some(slot) = slots.iter().rfind(is_usable) {
-            self.enrol(node.stamp);
+            self.add_reader(node.reader_bits);
             return self.borrow_with(node, slot, word, bank);
         }
         // SAFETY: the promise of `borrow`'s caller.
@@ -248,7 +248,7 @@ impl RawCell {
         bank: Bank,
         counter: &Counter,
     ) -> Loan {
-        self.enrol(node.stamp);
+        self.add_reader(node.reader_bits);
         if !node.spare().has_ticket() {
             // SAFETY: the promise of `borrow`'s caller.
             return unsafe { self.borrow_in_leased_node(false, bank, counter) };
@@ -270,7 +270,7 @@ impl RawCell {
         // SAFETY: the promise of `borrow`'s caller.
         unsafe {
             match local::register().then(local::node).flatten() {
-                Some(node) => self.borrow_and_tend(node, self.read(), bank, counter),
+                Some(node) => self.borrow_and_tune(node, self.read(), bank, counter),
                 // A region's debt can't stay in a leased node: see `Slot::leave_as_owner`.
                 None => self.borrow_in_leased_node(bank == Bank::Cells, bank, counter),
             }
@@ -292,7 +292,7 @@ impl RawCell {
     #[inline(always)]
     fn borrow_with(&self, node: &Node, slot: &'static Slot, word: *mut (), bank: Bank) -> Loan {
         self.note_fenced(slot, word);
-        // Relaxed: the fence in `note_fenced` pairs with that in `Roster::sweep`.
+        // Relaxed: the fence in `note_fenced` pairs with that in `ActiveSet::sweep`.
         if node.notices.load(Relaxed) & bank.urgent() == 0 {
             if let Some(pointer) = self.check(word) {
                 return confirm(slot, pointer);
@@ -343,7 +343,7 @@ fn join_if_routine(node: &'static Node, word: *mut (), bank: Bank) -> Option<Loa
     // Relaxed: only a hint here.
     let is_routine = || {
         node.notices.load(Relaxed) & bank.urgent() == 0
-            && node.pace.passes(bank as usize, is_hot(word))
+            && node.countdown.passes(bank as usize, is_hot(word))
     };
     join(node, word, bank, is_routine)
 }
@@ -351,7 +351,7 @@ fn join_if_routine(node: &'static Node, word: *mut (), bank: Bank) -> Option<Loa
 /// Whether a fenced debt in the free `slot` is all that the load has to do. If so, counts it.
 #[inline(always)]
 fn is_routine(node: &Node, slot: &Slot, word: *mut (), bank: Bank) -> bool {
-    slot.is_in_lap() && node.pace.passes(bank as usize, is_hot(word))
+    slot.is_in_lap() && node.countdown.passes(bank as usize, is_hot(word))
 }
 
 #[inline(always)]

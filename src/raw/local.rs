@@ -253,16 +253,16 @@ pub(crate) fn release_after_exit() {
             return;
         }
         match local.lease.take() {
-            Some(lease) if !has_open_regions(lease.node()) => lease.sign_off(),
+            Some(lease) if !has_open_regions(lease.node()) => lease.deactivate(),
             lease => local.lease.set(lease),
         }
     });
 }
 
-/// Puts a node that the caller owns back on the roster. For the thread's own, that takes no search.
-pub(super) fn sign_on(node: &Node, list: List) {
-    if !owns(node) || with_lease(|lease| lease.sign_on(list)).is_none() {
-        registry::sign_on(node, list);
+/// Puts a node that the caller owns back in the active set. For the thread's own, that takes no search.
+pub(super) fn activate(node: &Node, list: List) {
+    if !owns(node) || with_lease(|lease| lease.activate(list)).is_none() {
+        registry::activate(node, list);
     }
 }
 

@@ -14,7 +14,7 @@
 //! | `word`, `slot` | The cell's word; a slot's states |
 //! | `share` | One reference for many guards, once the slots are full |
 //! | `heat` | When values turn hot, and how long threads cool down. Only hints. |
-//! | `node`, `roster`, `registry`, `local` | A thread's slots, which nodes writers visit, and who owns one |
+//! | `node`, `active`, `registry`, `local` | A thread's slots, which nodes writers visit, and who owns one |
 //! | `reserve`, `parked`, `orphans` | Slots for signal handlers, and what handlers and forks leave in slots |
 //! | `loan`, `fenced` | How a debt ends; fenced debts and requests |
 //! | `recall` | Getting light debts booked, from both sides, and making slots calm |
@@ -37,7 +37,7 @@
 //!    booked, voided or ended. While a writer books for others, no slot turns calm.
 //! 6. **One holder.** Only a node's owner takes its free slots, or ends a debt without an
 //!    exchange. Only a slot's holder writes its claim, and every such write is a release.
-//! 7. **Findable.** A node with a calm slot or a confirmed, unpaid debt is on the rosters of
+//! 7. **Findable.** A node with a calm slot or a confirmed, unpaid debt is in the active sets of
 //!    the walks that need it. Before a fenced debt or a request is noted, the node's group is in
 //!    the cell's reader mask.
 //! 8. **Fresh tickets.** A slot reuses a ticket only when no writer can still hold the old one.
@@ -47,6 +47,7 @@
 //! 11. **One meaning.** Equal words count the same thing, in all cells of both banks. Each word lies
 //!     after the first byte of the block that it keeps alive, and no further than its end.
 
+mod active;
 mod fenced;
 mod heat;
 mod load;
@@ -64,7 +65,6 @@ pub(crate) mod probe;
 mod recall;
 pub(crate) mod registry;
 pub(crate) mod reserve;
-mod roster;
 mod share;
 mod slot;
 mod word;

@@ -1,7 +1,7 @@
 //! Stands in for `local` without `std`, where no thread keeps a node and no slot is ever calm.
 
 use super::node::{Bank, Node};
-pub(super) use super::registry::sign_on;
+pub(super) use super::registry::activate;
 use super::slot::{HELD, Slot};
 
 static NO_SLOT: Slot = Slot::new(HELD);

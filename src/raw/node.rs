@@ -2,7 +2,7 @@
 
 use core::ptr;
 
-use super::heat::Pace;
+use super::heat::Countdown;
 use super::share::Shares;
 use super::slot::{CALM, FREE, PAID, Slot, VOID, is_quiet};
 use super::word::TAG;
@@ -63,7 +63,7 @@ impl Bank {
     }
 
     /// Another hint: a hot word of this bank has been replaced.
-    pub(super) const fn stirred(self) -> u32 {
+    pub(super) const fn hot_write(self) -> u32 {
         1 << 8 << self as u32
     }
 
@@ -86,9 +86,9 @@ impl Bank {
 pub(crate) struct Node {
     slots: [Slot; SLOTS],
     /// What this node adds to a cell's reader mask: its group, and above that this copy's mark.
-    pub(super) stamp: usize,
+    pub(super) reader_bits: usize,
     pub(super) notices: AtomicU32,
-    pub(super) pace: Pace,
+    pub(super) countdown: Countdown,
     pub(super) shares: Shares,
 }
 
@@ -98,9 +98,9 @@ const _: () = assert!(size_of::<Node>() <= 768);
 impl Node {
     pub(super) fn new(position: u32) -> Self {
         Self {
-            stamp: (1 << position) | copies::mark(),
+            reader_bits: (1 << position) | copies::mark(),
             notices: AtomicU32::new((1 << List::COUNT) - 1),
-            pace: Pace::new(position),
+            countdown: Countdown::new(position),
             shares: Shares::new(),
             slots: array_of![Slot::new(FREE); SLOTS],
         }
@@ -110,7 +110,7 @@ impl Node {
     /// one position in every segment, so a writer can intersect the two.
     #[inline]
     pub(super) fn group(&self) -> usize {
-        self.stamp & self.stamp.wrapping_neg()
+        self.reader_bits & self.reader_bits.wrapping_neg()
     }
 
     /// Light debts fill a bank from its start and fenced ones from its end, so that a cold load
@@ -189,11 +189,11 @@ impl Node {
     /// Returns those of `wanted` that were there, which only the owner may ask for.
     #[inline(always)]
     pub(super) fn take_notices(&self, wanted: u32) -> u32 {
-        // Relaxed: where a notice is no hint, the caller's fence pairs with that in `Roster::sweep`.
+        // Relaxed: where a notice is no hint, the caller's fence pairs with that in `ActiveSet::sweep`.
         if self.notices.load(Relaxed) & wanted == 0 {
             return 0;
         }
-        // Acquires from `Roster::sweep`.
+        // Acquires from `ActiveSet::sweep`.
         self.notices.fetch_and(!wanted, Acquire) & wanted
     }
 

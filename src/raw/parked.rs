@@ -5,7 +5,7 @@
 //! the claim.
 //!
 //! The word is the head of that list until someone first waits on the cell. From then on it points
-//! to an *annex*, which has the list and the waiters, and moves and ends with the cell. So one
+//! to an *extension*, which has the list and the waiters, and moves and ends with the cell. So one
 //! comparison tells a writer of any other cell that it has nothing to do.
 
 use alloc::boxed::Box;
@@ -20,11 +20,11 @@ use crate::wait::waiters::Waiters;
 
 /// Ends the list. It can't be null, because a null claim is `FREE`.
 const END: *mut () = HELD;
-/// The flag of a word that points to an annex, and not to a slot.
-const ANNEX: usize = 1;
+/// The flag of a word that points to an extension, and not to a slot.
+const EXTENDED: usize = 1;
 
 impl Linked for Slot {
-    const FLAGS: usize = ANNEX;
+    const FLAGS: usize = EXTENDED;
 
     unsafe fn set_link(entry: NonNull<Self>, link: Link<Self>) {
         let claim = link.map_or(END, |next| next.as_ptr().cast());
@@ -39,7 +39,7 @@ impl Linked for Slot {
     }
 }
 
-struct Annex {
+struct Extension {
     list: Stack<Slot>,
     waiters: Arc<Waiters>,
 }
@@ -63,48 +63,51 @@ impl Parked {
         self.word.peek() == (None, 0)
     }
 
-    /// The annex, if there is one in this acquired reading of the word.
+    /// The extension, if there is one in this acquired reading of the word.
     #[inline]
-    fn annex_in(&self, (pointer, flags): (Link<Slot>, usize)) -> Option<&Annex> {
-        let annex = pointer.filter(|_| flags == ANNEX)?;
-        // SAFETY: once the word points to an annex it never changes, and only `drop` frees that.
-        Some(unsafe { annex.cast().as_ref() })
+    fn extension_in(&self, (pointer, flags): (Link<Slot>, usize)) -> Option<&Extension> {
+        let extension = pointer.filter(|_| flags == EXTENDED)?;
+        // SAFETY: once the word points to an extension it never changes, and only `drop` frees that.
+        Some(unsafe { extension.cast().as_ref() })
     }
 
     #[inline]
-    fn annex(&self) -> Option<&Annex> {
-        self.annex_in(self.word.try_update(|_, _| None))
+    fn extension(&self) -> Option<&Extension> {
+        self.extension_in(self.word.try_update(|_, _| None))
     }
 
     /// Those who wait on the cell, if anyone ever has. Safe in a signal handler.
     #[inline]
     pub(crate) fn waiters(&self) -> Option<&Arc<Waiters>> {
-        self.annex().map(|annex| &annex.waiters)
+        self.extension().map(|extension| &extension.waiters)
     }
 
     /// Like [`waiters`](Self::waiters), for one who is about to wait. The first call allocates.
     #[inline]
     pub(crate) fn waiters_or_new(&self) -> &Arc<Waiters> {
-        &self.annex().unwrap_or_else(|| self.add_annex()).waiters
+        &self
+            .extension()
+            .unwrap_or_else(|| self.add_extension())
+            .waiters
     }
 
-    /// Moves the list into a new annex, unless another thread does so first.
+    /// Moves the list into a new extension, unless another thread does so first.
     #[cold]
-    fn add_annex(&self) -> &Annex {
-        let new = NonNull::from(Box::leak(Box::new(Annex {
+    fn add_extension(&self) -> &Extension {
+        let new = NonNull::from(Box::leak(Box::new(Extension {
             list: Stack::new(),
             waiters: Arc::new(Waiters::new()),
         })));
         // SAFETY: it is freed below, if that is not returned, or else by `drop`.
-        let annex = unsafe { new.as_ref() };
+        let extension = unsafe { new.as_ref() };
         let found = self.word.try_update(|newest, flags| {
-            (flags != ANNEX).then(|| {
-                annex.list.try_update(|_, _| Some((newest, 0)));
-                (Some(new.cast()), ANNEX)
+            (flags != EXTENDED).then(|| {
+                extension.list.try_update(|_, _| Some((newest, 0)));
+                (Some(new.cast()), EXTENDED)
             })
         });
-        let Some(earlier) = self.annex_in(found) else {
-            return annex;
+        let Some(earlier) = self.extension_in(found) else {
+            return extension;
         };
         // SAFETY: it was boxed above, and nobody else has seen it.
         drop(unsafe { Box::from_raw(new.as_ptr()) });
@@ -113,10 +116,10 @@ impl Parked {
 
     /// Replaces the list's newest slot by `new` of it, wherever the list is, and returns the old.
     fn change_list(&self, new: impl Fn(Link<Slot>) -> Link<Slot>) -> Link<Slot> {
-        let change = |newest, flags| (flags != ANNEX).then(|| (new(newest), 0));
+        let change = |newest, flags| (flags != EXTENDED).then(|| (new(newest), 0));
         let found = self.word.try_update(change);
-        match self.annex_in(found) {
-            Some(annex) => annex.list.try_update(change).0,
+        match self.extension_in(found) {
+            Some(extension) => extension.list.try_update(change).0,
             None => found.0,
         }
     }
@@ -143,8 +146,8 @@ impl Parked {
 
     #[inline]
     pub(crate) fn is_empty(&self) -> bool {
-        let has_none = |annex: &Annex| annex.list.peek().0.is_none();
-        self.is_unused() || self.annex().is_some_and(has_none)
+        let has_none = |extension: &Extension| extension.list.peek().0.is_none();
+        self.is_unused() || self.extension().is_some_and(has_none)
     }
 
     /// Takes every parked reference. Each belongs to the caller once the iterator yields it.
@@ -163,9 +166,9 @@ impl Parked {
 impl Drop for Parked {
     #[inline]
     fn drop(&mut self) {
-        if let (Some(annex), ANNEX) = self.word.peek() {
-            // SAFETY: `add_annex` boxed it, and every reference to it borrowed `self`.
-            drop(unsafe { Box::from_raw(annex.cast::<Annex>().as_ptr()) });
+        if let (Some(extension), EXTENDED) = self.word.peek() {
+            // SAFETY: `add_extension` boxed it, and every reference to it borrowed `self`.
+            drop(unsafe { Box::from_raw(extension.cast::<Extension>().as_ptr()) });
         }
     }
 }

@@ -64,7 +64,7 @@ fn ask(node: &Node, bank: Bank) -> bool {
         any = true;
     }
     if !any && COOLS_DOWN {
-        node.hint(bank.stirred());
+        node.hint(bank.hot_write());
     }
     any
 }
@@ -125,7 +125,7 @@ fn force(bank: Bank) -> bool {
 
 /// Only for [`force`], once it has alerted every calm slot.
 fn book_behind_barrier(bank: Bank) -> bool {
-    // It happens once, so it stays out of the price. After a refusal, a stand-in serves.
+    // It happens once, so it stays out of the threshold. After a refusal, a stand-in serves.
     fence::register();
     let start = os::nanos();
     // Pairs with the light fence in `step_lightly`: every confirmed light debt is then visible, and
@@ -141,24 +141,24 @@ fn book_behind_barrier(bank: Bank) -> bool {
 }
 
 /// The owner's part: answers the writers that are waiting for its node, and gets that back on the
-/// rosters of `bank`. The caller has just noted a debt in that bank, and fenced.
+/// active sets of `bank`. The caller has just noted a debt in that bank, and fenced.
 #[inline]
 pub(super) fn attend_to_notices(node: &Node, bank: Bank) {
     let notices = node.take_notices(bank.urgent());
     for bank in Bank::BOTH {
         if notices & bank.asked() != 0 {
             node.book_light_debts(bank);
-            node.pace.cool_down(bank as usize);
+            node.countdown.cool_down(bank as usize);
         }
     }
-    let mut signed_on = false;
+    let mut activated = false;
     for list in bank.lists() {
         if notices & list.unlisted() != 0 {
-            local::sign_on(node, list);
-            signed_on = true;
+            local::activate(node, list);
+            activated = true;
         }
     }
-    if signed_on {
+    if activated {
         // Pairs with the fence in `RawCell::removed`, as the caller's would have.
         sys::fence(SeqCst);
     }
@@ -168,18 +168,18 @@ pub(super) fn attend_to_notices(node: &Node, bank: Bank) {
 pub(super) fn warm_up(node: &'static Node, bank: Bank) -> Option<&'static Slot> {
     let Some(slot) = node.first_free_slot(bank) else {
         // Until the next try, its loads go straight to a share.
-        node.pace.cool_down(bank as usize);
+        node.countdown.cool_down(bank as usize);
         return None;
     };
-    let notices = node.take_notices(bank.stirred() | bank.forced());
+    let notices = node.take_notices(bank.hot_write() | bank.forced());
     if notices == 0 && fence::may_turn_hot() && calm(node, slot, bank) {
         local::here().favour(bank, slot);
         return Some(slot);
     }
     if notices & bank.forced() != 0 {
-        node.pace.cool_down_after_barrier(bank as usize);
+        node.countdown.cool_down_after_barrier(bank as usize);
     } else {
-        node.pace.cool_down(bank as usize);
+        node.countdown.cool_down(bank as usize);
     }
     None
 }
@@ -190,7 +190,7 @@ fn calm(node: &Node, slot: &Slot, bank: Bank) -> bool {
     // The slot may be calm already. Then this releases the end of its last light debt to
     // `ledger_for_writer`, since no writer will book the slot or read that claim.
     slot.ledger.swap(CALMING, Release);
-    // Pairs with the fences in `RawCell::removed`, `force` and `Roster::sweep`. Either each of them
+    // Pairs with the fences in `RawCell::removed`, `force` and `ActiveSet::sweep`. Either each of them
     // sees `CALMING` or what follows it, or this thread sees its word, count or notice.
     sys::fence(SeqCst);
     // The first acquires from the end of `force`, so that its `book` can't meet a later alert.

@@ -7,8 +7,8 @@ use core::{iter, ptr};
 
 use crossbeam_utils::CachePadded;
 
+use super::active::ActiveSet;
 use super::node::{Bank, List, Node};
-use super::roster::Roster;
 use crate::sys::{self, AtomicPtr, AtomicUsize, Hint, Ordering::*, array_of, const_fn, global};
 
 /// The rest of a reader mask is for the reserve's bit and the marks. Under loom, a third node opens
@@ -22,7 +22,7 @@ const NODES: usize = if cfg!(debt_rcu_loom) {
 /// What every walk reads comes first, in one cache line.
 #[repr(C)]
 struct Segment {
-    rosters: [Roster; List::COUNT],
+    active: [ActiveSet; List::COUNT],
     next: AtomicPtr<Segment>,
     /// The nodes that a thread or a [`Lease`] has.
     owned: AtomicUsize,
@@ -34,7 +34,7 @@ global! {
 }
 
 /// A walk of more nodes than this is long, and one long walk in `SWEEP_PERIOD` also sweeps. A
-/// sweep costs about as much as three walks, counting the readers that have to sign on again.
+/// sweep costs about as much as three walks, counting the readers that have to join again.
 const SHORT_WALK: u32 = 4;
 const SWEEP_PERIOD: u32 = 32;
 
@@ -48,7 +48,7 @@ impl Segment {
         const fn new() -> Self {
             Self {
                 owned: AtomicUsize::new(0),
-                rosters: array_of![Roster::new(); List::COUNT],
+                active: array_of![ActiveSet::new(); List::COUNT],
                 nodes: array_of![AtomicPtr::new(ptr::null_mut()); NODES],
                 next: AtomicPtr::new(ptr::null_mut()),
             }
@@ -88,7 +88,7 @@ impl Segment {
 
     fn sweep(&self, bank: Bank, groups: usize) {
         for list in bank.lists() {
-            self.rosters[list.index()].sweep(list, groups, |groups| self.nodes_at(groups));
+            self.active[list.index()].sweep(list, groups, |groups| self.nodes_at(groups));
         }
     }
 
@@ -174,7 +174,7 @@ pub(super) fn for_each_listed(
     let mut visited = 0;
     if groups != 0 {
         for segment in segments() {
-            for node in segment.nodes_at(segment.rosters[list.index()].members() & groups) {
+            for node in segment.nodes_at(segment.active[list.index()].members() & groups) {
                 visit(node);
                 visited += 1;
             }
@@ -183,18 +183,18 @@ pub(super) fn for_each_listed(
     visited
 }
 
-/// Every node that has been made, on the roster or not.
+/// Every node that has been made, in the active set or not.
 #[allow(dead_code, reason = "only some builds hear of forks")]
 pub(super) fn all_nodes() -> impl Iterator<Item = &'static Node> {
     segments().flat_map(|segment| segment.nodes_at(usize::MAX))
 }
 
-/// Puts a node that the caller has leased back on the roster.
-pub(super) fn sign_on(node: &Node, list: List) {
-    Segment::of(node).rosters[list.index()].sign_on(node);
+/// Puts a node that the caller has leased back in the active set.
+pub(super) fn activate(node: &Node, list: List) {
+    Segment::of(node).active[list.index()].activate(node);
 }
 
-/// Takes every idle node off the bank's rosters.
+/// Takes every idle node out of the bank's active sets.
 #[cold]
 pub(crate) fn sweep(bank: Bank) {
     segments().for_each(|segment| segment.sweep(bank, usize::MAX));
@@ -203,8 +203,8 @@ pub(crate) fn sweep(bank: Bank) {
 /// For the child of a `fork`, which may lack a thread that was sweeping.
 pub(super) fn undo_sweeps() {
     for segment in segments() {
-        for roster in &segment.rosters {
-            roster.undo_sweep(segment.nodes_at(usize::MAX));
+        for set in &segment.active {
+            set.undo_sweep(segment.nodes_at(usize::MAX));
         }
     }
 }
@@ -260,13 +260,13 @@ impl Lease {
     }
 
     #[cfg(feature = "std")]
-    pub(super) fn sign_on(&self, list: List) {
-        self.1.rosters[list.index()].sign_on(self.0);
+    pub(super) fn activate(&self, list: List) {
+        self.1.active[list.index()].activate(self.0);
     }
 
-    /// Takes the node off the roster, if it is idle.
+    /// Takes the node out of the active set, if it is idle.
     #[cfg(feature = "std")]
-    pub(super) fn sign_off(&self) {
+    pub(super) fn deactivate(&self) {
         // Models sweep where they choose.
         for bank in Bank::BOTH.into_iter().filter(|_| !cfg!(debt_rcu_loom)) {
             self.1.sweep(bank, self.0.group());
@@ -282,7 +282,7 @@ impl Drop for Lease {
 }
 
 /// How many nodes exist, and how many of them have an owner.
-pub(crate) fn census() -> (usize, usize) {
+pub(crate) fn usage() -> (usize, usize) {
     // Relaxed throughout: these are statistics, and no pointer is followed.
     segments().fold((0, 0), |(made, owned), segment| {
         let exists = |node: &&AtomicPtr<Node>| !node.load(Relaxed).is_null();

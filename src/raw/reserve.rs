@@ -19,19 +19,19 @@ use crate::sys::{AtomicPtr, AtomicUsize, Ordering::*, array_of, const_fn, global
 /// The reserve's bit in a cell's reader mask.
 pub(super) const GROUP: usize = 1 << (usize::BITS - 1);
 
-const SHELF_SLOTS: usize = if cfg!(debt_rcu_loom) { 1 } else { 24 };
+const CHUNK_SLOTS: usize = if cfg!(debt_rcu_loom) { 1 } else { 24 };
 /// The guards that can be open with no set-up.
-const PROMISED_AT_START: usize = SHELF_SLOTS.div_ceil(3);
+const PROMISED_AT_START: usize = CHUNK_SLOTS.div_ceil(3);
 
-struct Shelf {
-    slots: [Slot; SHELF_SLOTS],
+struct Chunk {
+    slots: [Slot; CHUNK_SLOTS],
     /// Each slot's part of `spent_in_handlers`.
-    spent_in_handlers: [AtomicUsize; SHELF_SLOTS],
-    next: AtomicPtr<Shelf>,
+    spent_in_handlers: [AtomicUsize; CHUNK_SLOTS],
+    next: AtomicPtr<Chunk>,
 }
 
 struct Reserve {
-    first: Shelf,
+    first: Chunk,
     // The counts size the reserve and guard no memory, so every access is relaxed.
     promised: AtomicUsize,
     spent: AtomicUsize,
@@ -40,45 +40,45 @@ struct Reserve {
 
 global! {
     static RESERVE: Reserve = Reserve {
-        first: Shelf::new(),
+        first: Chunk::new(),
         promised: AtomicUsize::new(PROMISED_AT_START),
         spent: AtomicUsize::new(0),
         spent_in_handlers: AtomicUsize::new(0),
     };
 }
 
-impl Shelf {
+impl Chunk {
     const_fn! {
         const fn new() -> Self {
             Self {
-                slots: array_of![Slot::new(FREE); SHELF_SLOTS],
-                spent_in_handlers: array_of![AtomicUsize::new(0); SHELF_SLOTS],
+                slots: array_of![Slot::new(FREE); CHUNK_SLOTS],
+                spent_in_handlers: array_of![AtomicUsize::new(0); CHUNK_SLOTS],
                 next: AtomicPtr::new(ptr::null_mut()),
             }
         }
     }
 
-    fn next(&self) -> Option<&'static Shelf> {
-        // SAFETY: shelves are never freed (invariant 9). The load acquires from `append`.
+    fn next(&self) -> Option<&'static Chunk> {
+        // SAFETY: chunks are never freed (invariant 9). The load acquires from `append`.
         unsafe { self.next.load(Acquire).as_ref() }
     }
 }
 
 /// Models drop their statics after each execution.
 #[cfg(all(test, debt_rcu_loom))]
-impl Drop for Shelf {
+impl Drop for Chunk {
     fn drop(&mut self) {
         super::registry::free_link(&self.next);
     }
 }
 
-fn shelves() -> impl Iterator<Item = &'static Shelf> {
-    let first: &'static Shelf = &RESERVE.first;
-    iter::successors(Some(first), |shelf| shelf.next())
+fn chunks() -> impl Iterator<Item = &'static Chunk> {
+    let first: &'static Chunk = &RESERVE.first;
+    iter::successors(Some(first), |chunk| chunk.next())
 }
 
 pub(super) fn slots() -> impl Iterator<Item = &'static Slot> {
-    shelves().flat_map(|shelf| &shelf.slots)
+    chunks().flat_map(|chunk| &chunk.slots)
 }
 
 /// Takes a slot in one pass. Everyone starts at the same end, so the pass succeeds whenever there
@@ -123,8 +123,8 @@ pub(super) fn spend(slot: &'static Slot, context: Context, pay: impl FnOnce() ->
 /// Whether the promised slots would be left if every taken one were spent, and then as many more
 /// as were promised, and whether handlers have spent no more than a new reserve would let them.
 pub(crate) fn can_spare_taken_slots() -> bool {
-    let (promised, (all, taken)) = (RESERVE.promised.load(Relaxed), census());
-    all - taken >= 2 * promised && RESERVE.spent_in_handlers.load(Relaxed) <= promised + SHELF_SLOTS
+    let (promised, (all, taken)) = (RESERVE.promised.load(Relaxed), usage());
+    all - taken >= 2 * promised && RESERVE.spent_in_handlers.load(Relaxed) <= promised + CHUNK_SLOTS
 }
 
 /// Counts a spent slot as usable again. Call it before the slot is freed.
@@ -137,23 +137,23 @@ pub(super) fn recover(slot: &Slot) {
 }
 
 fn part_spent_in_handlers(slot: &Slot) -> Option<&'static AtomicUsize> {
-    let mut all = shelves().flat_map(|shelf| iter::zip(&shelf.slots, &shelf.spent_in_handlers));
+    let mut all = chunks().flat_map(|chunk| iter::zip(&chunk.slots, &chunk.spent_in_handlers));
     all.find_map(|(other, part)| ptr::eq(other, slot).then_some(part))
 }
 
 fn grow() {
     let spent = RESERVE.spent.load(Relaxed);
     let wanted = 3 * RESERVE.promised.load(Relaxed) + spent;
-    let mut shelf: &'static Shelf = &RESERVE.first;
-    for _ in 1..wanted.div_ceil(SHELF_SLOTS) {
-        shelf = shelf
+    let mut chunk: &'static Chunk = &RESERVE.first;
+    for _ in 1..wanted.div_ceil(CHUNK_SLOTS) {
+        chunk = chunk
             .next()
-            .unwrap_or_else(|| append(&shelf.next, Shelf::new));
+            .unwrap_or_else(|| append(&chunk.next, Chunk::new));
     }
 }
 
 /// How many slots the reserve has, and how many of them are taken or parked.
-pub(crate) fn census() -> (usize, usize) {
+pub(crate) fn usage() -> (usize, usize) {
     slots().fold((0, 0), |(all, taken), slot| {
         (all + 1, taken + usize::from(!slot.is_free()))
     })

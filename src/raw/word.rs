@@ -123,23 +123,23 @@ impl RawCell {
     }
 
     #[inline(always)]
-    pub(super) fn has_enrolled(&self, stamp: usize) -> bool {
+    pub(super) fn has_reader(&self, reader_bits: usize) -> bool {
         // Relaxed, here and below: the reader's next fence pairs with the one in `removed`.
-        self.readers.load(Relaxed) & stamp == stamp
+        self.readers.load(Relaxed) & reader_bits == reader_bits
     }
 
-    /// Adds a node's `stamp` to the reader mask (invariant 7).
+    /// Adds a node's `reader_bits` to the reader mask (invariant 7).
     #[inline]
-    pub(super) fn enrol(&self, stamp: usize) {
-        if !self.has_enrolled(stamp) {
-            copies::check(self.readers.fetch_or(stamp, Relaxed));
+    pub(super) fn add_reader(&self, reader_bits: usize) {
+        if !self.has_reader(reader_bits) {
+            copies::check(self.readers.fetch_or(reader_bits, Relaxed));
         }
     }
 
-    /// The groups that have enrolled. Ends the process if they are another copy's.
+    /// The groups that have read it with a fence. Ends the process if they are another copy's.
     #[inline]
     pub(super) fn readers(&self) -> usize {
-        // Relaxed: see `has_enrolled`.
+        // Relaxed: see `has_reader`.
         let mask = self.readers.load(Relaxed);
         copies::check(mask);
         mask & !copies::MARKS

@@ -35,7 +35,7 @@ fn slots_that_were_parked_before_the_first_wait_are_released_after_it() {
 
 #[test]
 #[cfg(any(miri, not(feature = "std")))]
-fn without_the_relay_a_swap_that_would_strand_a_task_is_refused() {
+fn without_the_waker_thread_a_swap_that_would_strand_a_task_is_refused() {
     let (cell, task) = (RcuCell::from_pointee(0), Task::new());
     let mut cache = Cache::new(&cell);
     let changed = task.start(cache.changed());
@@ -60,7 +60,7 @@ fn a_swap_wakes_a_thread() {
 }
 
 #[cfg(all(feature = "std", not(miri)))]
-mod relayed {
+mod waker_thread {
     use std::thread;
 
     use super::*;
@@ -93,7 +93,7 @@ mod relayed {
     }
 
     #[test]
-    fn no_swap_is_refused_while_the_relay_starts() {
+    fn no_swap_is_refused_while_the_waker_thread_starts() {
         crate::support::child::isolated(|| {
             let (cell, task) = (RcuCell::from_pointee(0), Task::new());
             let (mut cache, same) = (Cache::new(&cell), cell.load_full());
@@ -108,7 +108,7 @@ mod relayed {
     }
 
     #[test]
-    fn the_relay_outlives_a_wakers_panic_and_the_cell() {
+    fn the_waker_thread_outlives_a_wakers_panic_and_the_cell() {
         for task in [Task::that(|| unwind("bad waker")), Task::new()] {
             let cell = RcuCell::from_pointee(0);
             let mut cache = Cache::new(&cell);
@@ -121,7 +121,7 @@ mod relayed {
     /// Without address space for its stack, the thread can't start.
     #[test]
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    fn a_task_asks_to_be_polled_again_while_the_relay_cannot_start() {
+    fn a_task_asks_to_be_polled_again_while_the_waker_thread_cannot_start() {
         fn limit_address_space(bytes: libc::rlim_t) -> libc::rlim_t {
             // SAFETY: `rlimit` is plain integers, and the calls touch nothing else.
             unsafe {

@@ -1,6 +1,6 @@
 //! How threads and tasks learn of a change through a `Cache`.
 //!
-//! `no_relay.rs` is not a module here, but a binary of its own.
+//! `no_waker_thread.rs` is not a module here, but a binary of its own.
 
 #![cfg(not(debt_rcu_loom))]
 

@@ -29,7 +29,7 @@ fn a_cell_is_larger() {
 }
 
 #[test]
-fn a_pointer_in_an_envelope_shares_its_count_with_its_caches() {
+fn a_pointer_in_a_box_shares_its_count_with_its_caches() {
     let (first, second) = (Arc::new(1), Arc::new(2));
     let theirs = arc_swap::ArcSwapAny::<_>::new(Some(Arc::downgrade(&first)));
     let ours = compat::ArcSwapAny::<_>::new(Some(Arc::downgrade(&second)));

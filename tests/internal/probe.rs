@@ -31,7 +31,7 @@ pub(crate) fn skip_tickets(remaining: usize) {
 
 /// Lets `loads` fenced loads pass before the next sample, and ends any cool-down.
 pub(crate) fn sample_after(loads: u32) {
-    node().pace.skip(loads);
+    node().countdown.skip(loads);
 }
 
 /// Leaves this thread every notice that a fenced load attends to.
@@ -39,21 +39,21 @@ pub(crate) fn leave_urgent_notices() {
     node().hint(Bank::Cells.urgent());
 }
 
-/// Leaves this thread's node on the roster, and without a notice.
+/// Leaves this thread's node in the active set, and without a notice.
 pub(crate) fn attend_to_notices() {
     drop(crate::RcuCell::from_pointee(0).load());
     drop(crate::Domain::new().read());
     node().notices.store(0, SeqCst);
 }
 
-/// Takes idle nodes off the roster now.
+/// Takes idle nodes out of the active set now.
 pub(crate) fn sweep() {
     Bank::BOTH.into_iter().for_each(super::registry::sweep);
 }
 
 /// Sets how many fenced loads make a value of `bank` hot, and returns the old number.
-pub(crate) fn exchange_price(bank: Bank, price: u32) -> u32 {
-    super::heat::exchange_price(bank as usize, price)
+pub(crate) fn exchange_threshold(bank: Bank, threshold: u32) -> u32 {
+    super::heat::exchange_threshold(bank as usize, threshold)
 }
 
 /// Whether a slot has a request that nobody has completed.

@@ -70,7 +70,7 @@ fn no_writer_pays_a_guard_of_the_next_block() {
             subject(|| Arc::downgrade(kept.last().unwrap()), weak_counts)
         },
         |_| {
-            let text: Arc<str> = "in an envelope".into();
+            let text: Arc<str> = "in a box".into();
             subject(|| text, counts)
         },
     ];
@@ -90,7 +90,7 @@ fn no_writer_pays_a_guard_of_the_next_block() {
 }
 
 #[test]
-fn a_thin_pointer_of_the_standard_library_needs_no_envelope() {
+fn a_thin_pointer_of_the_standard_library_needs_no_box() {
     fn check<P: Pointer>(pointer: P) {
         drop(forbidden_in(|| RcuCellAny::new(pointer.clone())));
     }

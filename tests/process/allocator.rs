@@ -29,7 +29,7 @@ fn its_load_can_be_the_first_in_the_process() {
 }
 
 #[test]
-fn its_loads_can_need_more_nodes_than_the_static_stock_has_left() {
+fn its_loads_can_need_more_nodes_than_the_static_arena_has_left() {
     const THREADS: usize = 32;
 
     isolated(|| {

@@ -52,7 +52,7 @@ fn a_thread_that_forks_in_its_turn_keeps_it() {
 }
 
 #[test]
-fn a_child_refuses_to_strand_a_task_until_it_has_a_relay_of_its_own() {
+fn a_child_refuses_to_strand_a_task_until_it_has_a_waker_thread_of_its_own() {
     // Emulators can't start a thread in the child of a process that had several.
     if crate::support::child::has_runner() {
         return;

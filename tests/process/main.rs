@@ -24,7 +24,7 @@ mod address_reuse;
 mod allocator;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod background;
-mod envelopes;
+mod empty_boxes;
 mod fence_mode;
 #[cfg(all(feature = "std", target_os = "linux"))]
 mod fork_cells;

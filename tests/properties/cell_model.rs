@@ -7,7 +7,7 @@
 //! 4. A signal-safe guard is the same, but its slot is from the reserve. Dropping it leaves a
 //!    reference *parked* until its cell's next ordinary write, or drop.
 //! 5. A thin `Arc` or `Weak` is its own word, so each reference to the word counts on the value. Other
-//!    pointers are in an envelope, which counts once for as long as it has any reference.
+//!    pointers are in a box, which counts once for as long as it has any reference.
 //! 6. A thin `Arc` in two cells is the same word in both, so a write to one *may* pay the debts of
 //!    the other.
 //! 7. Once the slots are full, guards may *share* a reference, and until those are all dropped a new
@@ -53,14 +53,14 @@ impl Stake {
         matches!(self, Stake::MaybeShared { .. })
     }
 
-    pub fn on_removal(&mut self, removed: Word, enveloped: bool) {
+    pub fn on_removal(&mut self, removed: Word, boxed: bool) {
         if let Stake::MaybeShared { word, is_removed } = self {
             *is_removed |= *word == removed;
         }
         if let Stake::Debt(word) | Stake::MaybePaid(word) = *self {
             if word == removed {
                 *self = Stake::Reference(word);
-            } else if word.value == removed.value && !enveloped {
+            } else if word.value == removed.value && !boxed {
                 *self = Stake::MaybePaid(word);
             }
         }
@@ -68,15 +68,15 @@ impl Stake {
 }
 
 /// How many counts on `value` these stakes add up to.
-pub fn count(stakes: &[Stake], value: usize, enveloped: bool) -> RangeInclusive<usize> {
-    let (mut certain, mut possible, mut envelopes) = (0, 0, BTreeSet::new());
+pub fn count(stakes: &[Stake], value: usize, boxed: bool) -> RangeInclusive<usize> {
+    let (mut certain, mut possible, mut boxes) = (0, 0, BTreeSet::new());
     let mut shared = 0;
     for &stake in stakes.iter().filter(|stake| stake.value() == Some(value)) {
         match stake {
             Stake::Debt(_) => {}
             Stake::MaybePaid(_) => possible += 1,
-            Stake::Reference(word) if enveloped => _ = envelopes.insert(word),
-            Stake::MaybeShared { word, .. } if enveloped => _ = envelopes.insert(word),
+            Stake::Reference(word) if boxed => _ = boxes.insert(word),
+            Stake::MaybeShared { word, .. } if boxed => _ = boxes.insert(word),
             Stake::MaybeShared { is_removed, .. } => {
                 possible += 1;
                 shared |= usize::from(is_removed);
@@ -84,6 +84,6 @@ pub fn count(stakes: &[Stake], value: usize, enveloped: bool) -> RangeInclusive<
             Stake::Reference(_) | Stake::Pointer(_) => certain += 1,
         }
     }
-    certain += envelopes.len();
+    certain += boxes.len();
     certain + shared..=certain + possible
 }

@@ -99,7 +99,7 @@ impl<P: Kind> World<P> {
 
     fn keep_loaded(&mut self, guard: Guard<P>, word: Word) {
         let taken = self.guards.iter().filter(|(_, stake)| stake.has_slot());
-        let is_null = word.value.is_none() && !P::ENVELOPED;
+        let is_null = word.value.is_none() && !P::BOXED;
         let stake = if is_null {
             Stake::Pointer(word.value)
         } else if taken.count() == SLOTS || self.guards.iter().any(|it| it.1.may_be_shared()) {
@@ -120,7 +120,7 @@ impl<P: Kind> World<P> {
         let signal_guards = seats.iter_mut().flat_map(|seat| &mut seat.signal_guards);
         let stakes = self.guards.iter_mut().map(|(_, stake)| stake);
         for stake in stakes.chain(signal_guards.map(|(_, stake)| stake)) {
-            stake.on_removal(word, P::ENVELOPED);
+            stake.on_removal(word, P::BOXED);
         }
     }
 
@@ -230,7 +230,7 @@ impl<P: Kind> World<P> {
             } else {
                 (strong, weak)
             };
-            let expected = count(&stakes, **value, P::ENVELOPED);
+            let expected = count(&stakes, **value, P::BOXED);
             let is_exact = !self.shared && !stakes.iter().any(|stake| stake.may_be_shared());
             assert!(!is_exact || expected.start() == expected.end());
             assert!(

@@ -7,8 +7,8 @@ use std::sync::{Arc, Weak};
 use debt_rcu::{Pointer, RcuCellAny};
 
 pub trait Kind: Pointer {
-    /// Whether a cell keeps it in an envelope.
-    const ENVELOPED: bool;
+    /// Whether a cell keeps it in a box.
+    const BOXED: bool;
     const WEAK: bool = false;
     /// The pointer without a pointee, if this kind has one.
     const NOTHING: Option<Self> = None;
@@ -20,7 +20,7 @@ pub trait Kind: Pointer {
 }
 
 impl Kind for Arc<usize> {
-    const ENVELOPED: bool = false;
+    const BOXED: bool = false;
     const SWAP_SIGNAL_SAFE: Option<fn(&RcuCellAny<Self>, Self) -> Self> =
         Some(|cell, new| cell.swap_signal_safe(new).unwrap());
 
@@ -34,7 +34,7 @@ impl Kind for Arc<usize> {
 }
 
 impl Kind for Option<Arc<usize>> {
-    const ENVELOPED: bool = false;
+    const BOXED: bool = false;
     const NOTHING: Option<Self> = Some(None);
     const SWAP_SIGNAL_SAFE: Option<fn(&RcuCellAny<Self>, Self) -> Self> =
         Some(|cell, new| cell.swap_signal_safe(new).unwrap());
@@ -49,7 +49,7 @@ impl Kind for Option<Arc<usize>> {
 }
 
 impl Kind for Pin<Arc<usize>> {
-    const ENVELOPED: bool = false;
+    const BOXED: bool = false;
 
     fn to(value: &Arc<usize>) -> Self {
         Pin::new(Arc::clone(value))
@@ -63,7 +63,7 @@ impl Kind for Pin<Arc<usize>> {
 pub type Wide = Arc<dyn Borrow<usize>>;
 
 impl Kind for Wide {
-    const ENVELOPED: bool = true;
+    const BOXED: bool = true;
 
     fn to(value: &Arc<usize>) -> Self {
         Arc::<usize>::clone(value)
@@ -75,7 +75,7 @@ impl Kind for Wide {
 }
 
 impl Kind for Weak<usize> {
-    const ENVELOPED: bool = false;
+    const BOXED: bool = false;
     const WEAK: bool = true;
     const NOTHING: Option<Self> = Some(Weak::new());
 

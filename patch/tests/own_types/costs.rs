@@ -1,10 +1,10 @@
-//! The wrappers add no envelope and no word.
+//! The wrappers add no box and no word.
 
 use std::sync::Arc;
 
 use arc_swap::{ArcSwapAny, Cache, Guard, RefCnt};
 
-/// A cache of an enveloped pointer counts the envelope, and leaves the `Arc`'s count alone.
+/// A cache of a boxed pointer counts the box, and leaves the `Arc`'s count alone.
 fn sits_in_the_cell<T: RefCnt>(wrap: fn(Arc<u8>) -> T) -> bool {
     let value = Arc::new(1);
     let cell = ArcSwapAny::<T>::new(wrap(Arc::clone(&value)));

@@ -100,7 +100,7 @@ impl<T: ?Sized, S> Guard<Option<Arc<T>>, S> {
         const { assert!(size_of::<Option<Arc<T>>>() == size_of::<Arc<T>>()) };
         let value = Option::as_ref(&guard)?;
         // SAFETY: this is the guard's own value. A `Some` has no byte besides the pointer inside, so
-        // its word, or its envelope, serves for that.
+        // its word, or its box, serves for that.
         Some(unsafe { Guard::with_value(View::copy_of(value), guard) })
     }
 }

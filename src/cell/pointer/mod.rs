@@ -3,11 +3,11 @@
 //! | File | Job |
 //! |---|---|
 //! | `standard` | [`Pointer`] for the standard library's types |
-//! | `repr` | How a pointer becomes a cell's word: as it is, or in an envelope |
-//! | `envelope` | A counted box for one pointer, which a reader frees only with the value |
+//! | `repr` | How a pointer becomes a cell's word: as it is, or in a box |
+//! | `boxed` | A counted box for one pointer, which a reader frees only with the value |
 //! | `view` | The uncounted copy of a pointer that a guard holds |
 
-mod envelope;
+mod boxed;
 mod repr;
 mod standard;
 mod view;
@@ -98,7 +98,7 @@ pub unsafe trait Pointer: Clone + Repr {
 
     /// Only this crate and its patch crate make another.
     #[doc(hidden)]
-    const __FORM: Form<Self> = Form::ENVELOPED;
+    const __FORM: Form<Self> = Form::BOXED;
 
     /// Turns the pointer into a raw one that keeps its share of the pointee. `None` and
     /// `Weak::new()` give null.

@@ -1,19 +1,19 @@
 //! How each kind of pointer goes into a cell's word.
 //!
 //! The protocol pays debts by address, and takes two bits of each word. The standard library's thin
-//! pointers suit it, and are *direct*. Every other travels in an [envelope](super::envelope). The
+//! pointers suit it, and are *direct*. Every other travels in an [box](super::boxed). The
 //! word of `None` is always null.
 //!
 //! | Word | Where it points, for invariant 11 |
 //! |---|---|
 //! | An `Arc` or an `Rc` | At its value, after the block's two counters. A zero-sized one is at the end. |
 //! | A `Weak` | [`ALIGN`] bytes lower, among the counters, so it is never a strong pointer's word |
-//! | An envelope | [`ALIGN`] bytes into its block |
+//! | A box | [`ALIGN`] bytes into its block |
 
 use core::mem;
 use core::ptr::{self, NonNull};
 
-use super::{Pointer, View, envelope};
+use super::{Pointer, View, boxed};
 use crate::raw::{ALIGN, Counter};
 
 /// What a cell must know about a `P`, beyond its public methods.
@@ -41,9 +41,9 @@ pub struct Form<P> {
 }
 
 impl<P: Pointer> Form<P> {
-    pub(crate) const ENVELOPED: Self = Self {
+    pub(crate) const BOXED: Self = Self {
         offset: None,
-        undo: envelope::undo,
+        undo: boxed::undo,
         options: 0,
         none: None,
         is_none: |_| false,
@@ -57,7 +57,7 @@ impl<P: Pointer> Form<P> {
     pub(crate) const DIRECT: Self = Self {
         offset: Some(0),
         undo: P::release,
-        ..Self::ENVELOPED
+        ..Self::BOXED
     };
 
     /// For an `Arc` or an `Rc`, pinned or not.
@@ -80,7 +80,7 @@ impl<P: Pointer> Form<P> {
         if is_thin::<P::Base>() {
             self
         } else {
-            Self::ENVELOPED
+            Self::BOXED
         }
     }
 
@@ -88,11 +88,11 @@ impl<P: Pointer> Form<P> {
         self.offset.is_some()
     }
 
-    /// There is one null word, so if `P` has a use for that, its `Option` goes in an envelope.
+    /// There is one null word, so if `P` has a use for that, its `Option` goes in a box.
     pub(super) const OPTIONAL: Form<Option<P>> = {
         let inner = match P::__FORM.none {
             None => P::__FORM,
-            Some(_) => Self::ENVELOPED,
+            Some(_) => Self::BOXED,
         };
         Form {
             offset: inner.offset,
@@ -141,7 +141,7 @@ pub(crate) trait Repr: Sized {
     /// Turns the pointer into a word that has one reference. It may allocate and free.
     fn into_word(self) -> *mut ();
 
-    /// Turns a reference to a word back into the pointer. It may free envelopes.
+    /// Turns a reference to a word back into the pointer. It may free boxes.
     unsafe fn from_word(word: *mut ()) -> Self;
 
     /// An uncounted copy of the pointer, good for as long as the word is kept alive.
@@ -153,7 +153,7 @@ pub(crate) trait Repr: Sized {
     /// Gives up a reference to a word. It frees nothing unless the pointee is dropped.
     unsafe fn release(word: NonNull<()>);
 
-    /// [`release`](Self::release) for a writer: it may free envelopes.
+    /// [`release`](Self::release) for a writer: it may free boxes.
     unsafe fn release_as_writer(word: NonNull<()>);
 
     /// The address that compare-and-swap compares: the pointee's, if there is one. Otherwise it is
@@ -180,15 +180,15 @@ impl<P: Pointer> Repr for P {
         if (P::__FORM.is_none)(&pointer) {
             return ptr::null_mut();
         }
-        envelope::seal(pointer).as_ptr()
+        boxed::new(pointer).as_ptr()
     }
 
     #[inline]
     unsafe fn from_word(word: *mut ()) -> Self {
-        // SAFETY: the caller's promise. Without an envelope, the view takes over the reference.
+        // SAFETY: the caller's promise. Without a box, the view takes over the reference.
         unsafe {
-            match envelope_in::<P>(word) {
-                Some(envelope) => envelope::open(envelope),
+            match box_in::<P>(word) {
+                Some(boxed) => boxed::open(boxed),
                 None => P::view(word).into_owned(),
             }
         }
@@ -204,8 +204,8 @@ impl<P: Pointer> Repr for P {
                 (_, Some(none)) if word.is_null() => View::new(none()),
                 (Some(offset), _) => View::new(P::from_ptr(thin(word.byte_add(offset)))),
                 (None, _) => {
-                    let pointer = envelope::peek(NonNull::new_unchecked(word));
-                    // `None` has no envelope. This spares the reader of an `Option` a second test.
+                    let pointer = boxed::peek(NonNull::new_unchecked(word));
+                    // `None` has no box. This spares the reader of an `Option` a second test.
                     core::hint::assert_unchecked(!(P::__FORM.is_none)(&pointer));
                     pointer
                 }
@@ -219,7 +219,7 @@ impl<P: Pointer> Repr for P {
         unsafe {
             match P::__FORM.offset {
                 Some(_) => _ = P::inc(&P::view(word.as_ptr())),
-                None => envelope::add(word),
+                None => boxed::add(word),
             }
         }
     }
@@ -230,7 +230,7 @@ impl<P: Pointer> Repr for P {
         unsafe {
             match P::__FORM.offset {
                 Some(offset) => P::dec(thin(word.as_ptr().byte_add(offset))),
-                None => envelope::release_as_reader::<P>(word),
+                None => boxed::release_as_reader::<P>(word),
             }
         }
     }
@@ -239,8 +239,8 @@ impl<P: Pointer> Repr for P {
     unsafe fn release_as_writer(word: NonNull<()>) {
         // SAFETY: the caller's promise.
         unsafe {
-            match envelope_in::<P>(word.as_ptr()) {
-                Some(envelope) => envelope::release_as_writer::<P>(envelope),
+            match box_in::<P>(word.as_ptr()) {
+                Some(boxed) => boxed::release_as_writer::<P>(boxed),
                 None => P::release(word),
             }
         }
@@ -253,6 +253,6 @@ impl<P: Pointer> Repr for P {
 }
 
 #[inline(always)]
-fn envelope_in<P: Pointer>(word: *mut ()) -> Option<NonNull<()>> {
+fn box_in<P: Pointer>(word: *mut ()) -> Option<NonNull<()>> {
     NonNull::new(word).filter(|_| !P::__FORM.is_direct())
 }

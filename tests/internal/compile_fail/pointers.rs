@@ -13,7 +13,7 @@ twins! {
     accepts { let _ = RcuCellAny::new(Rc::new(1)).swap(Rc::new(2)); }
     refuses { let _ = RcuCellAny::new(Rc::new(1)).swap_signal_safe(Rc::new(2)); }
 
-    // Wide and weak pointers go in an envelope, and making one allocates.
+    // Wide and weak pointers go in a box, and making one allocates.
     no_signal_swap_of_a_slice: E0599
     given { let cell = RcuCell::<[u8]>::new(Arc::new([1])); }
     accepts { let _ = cell.swap(Arc::new([2])); }

@@ -9,7 +9,7 @@ twins! {
     accepts { impl Mine { fn of(_: impl Strategy<Arc<u8>>) {} } }
     refuses { impl Strategy<Arc<u8>> for Mine {} }
 
-    // Another crate's pointer can't borrow the form of one that needs no envelope.
+    // Another crate's pointer can't borrow the form of one that needs no box.
     pointer_keeps_its_form: E0308
     given { fn same<T>(_: T, _: T) {} }
     accepts { same(<Arc<u8>>::__FORM, <Arc<u8>>::__FORM); }

@@ -12,22 +12,22 @@ use super::tasks::block_on;
 use super::tracked::value;
 use super::{Cell, cold, cold_cell, hot};
 use crate::sys::{AtomicUsize, Ordering::*};
-use crate::wait::waiters::{Task, waker_thread_in_models as relay};
+use crate::wait::waiters::{Task, waker_thread_in_models as waker_thread};
 use crate::{Cache, RcuCell, pool};
 
 /// Uses each static that only these models reach.
 pub(super) fn use_statics() {
     abandon_a_wait(&RcuCell::from_pointee(0));
     RcuCell::from_pointee(0).rcu_in_turn(|_| 1);
-    relay::start();
+    waker_thread::start();
 }
 
-/// Leaves the cell with an annex, and with no waiter.
+/// Leaves the cell with an extension, and with no waiter.
 fn abandon_a_wait<P: crate::Pointer>(cell: &crate::RcuCellAny<P>) {
     drop(begun(Cache::new(cell).changed()));
 }
 
-/// Runs `model` on a cell that nobody has waited on, and on one that has its annex.
+/// Runs `model` on a cell that nobody has waited on, and on one that has its extension.
 fn check_new_and_used(preemptions: usize, model: fn(&Cell)) {
     check(preemptions, move || model(&cold_cell()));
     check(preemptions, move || {
@@ -89,7 +89,7 @@ fn a_write_ends_only_one_wait_of_a_cache() {
 }
 
 #[test]
-fn two_first_waiters_share_one_annex() {
+fn two_first_waiters_share_one_extension() {
     check(3, || {
         let cell = Cell::new(value(0));
         let join = || Task::new(cell.waiters());
@@ -149,31 +149,31 @@ fn a_handlers_swap_is_refused_or_seen_by_the_task() {
     });
 }
 
-/// The swap may find the cell still in the relay's list, and only its report shows it.
+/// The swap may find the cell still in the waker thread's list, and only its report shows it.
 #[test]
-fn the_relay_wakes_a_task_for_a_swap_of_a_listed_cell() {
+fn the_waker_thread_wakes_a_task_for_a_swap_of_a_listed_cell() {
     check(1, || {
         let (cell, last) = (cell_for_handlers(), cell_for_handlers());
         let (mut cache, same) = (Cache::new(&cell), cell.load_full());
         let stop = crate::sys::AtomicBool::new(false);
-        relay::start();
+        waker_thread::start();
         let changed = begun(cache.changed());
-        relay::send(cell.waiters());
+        waker_thread::send(cell.waiters());
         race3(
             || {
                 block_on(async { assert_eq!(**changed.await, 0) });
                 stop.store(true, Relaxed);
-                relay::send(last.waiters());
+                waker_thread::send(last.waiters());
             },
             || cell.swap_signal_safe(same).unwrap(),
             || {
                 while !stop.load(Relaxed) {
-                    relay::serve();
+                    waker_thread::serve();
                 }
             },
         );
-        relay::send(last.waiters());
-        relay::serve();
+        waker_thread::send(last.waiters());
+        waker_thread::serve();
     });
 }
 
@@ -185,41 +185,41 @@ impl alloc::task::Wake for Woken {
     }
 }
 
-/// The task looks before its fence, which in loom would acquire all that the relay has read.
+/// The task looks before its fence, which in loom would acquire all that the waker thread has read.
 #[test]
-fn the_relay_passes_on_the_report_of_a_swap_that_sent_nothing() {
+fn the_waker_thread_passes_on_the_report_of_a_swap_that_sent_nothing() {
     check(2, || {
         let (cell, last) = (cell_for_handlers(), cell_for_handlers());
         let (mut task, same) = (Task::new(cell.waiters()), cell.load_full());
         let woken = Arc::new(Woken(false.into()));
-        relay::start();
+        waker_thread::start();
         task.listen(Waker::noop());
-        relay::send(cell.waiters());
+        waker_thread::send(cell.waiters());
         let look = || {
-            relay::serve();
+            waker_thread::serve();
             let has_news = task.has_news();
             task.listen(&Waker::from(Arc::clone(&woken)));
             has_news
         };
         let (has_news, _) = race(look, || cell.swap_signal_safe(same).unwrap());
-        relay::send(last.waiters());
-        relay::serve();
+        waker_thread::send(last.waiters());
+        waker_thread::serve();
         assert!(has_news || woken.0.load(Relaxed));
     });
 }
 
-/// A task that finds the relay running must not miss a swap that didn't.
+/// A task that finds the waker thread running must not miss a swap that didn't.
 #[test]
-fn a_swap_races_with_the_relays_start() {
+fn a_swap_races_with_the_waker_threads_start() {
     check(2, || {
         let (cell, last) = (cell_for_handlers(), cell_for_handlers());
         let (mut cache, woken) = (Cache::new(&cell), Arc::new(Woken(false.into())));
         let (mut changed, waker) = (cache.changed(), Waker::from(Arc::clone(&woken)));
         let poll = || Pin::new(&mut changed).poll(&mut Context::from_waker(&waker));
         let swap = || cell.swap_signal_safe(1.into());
-        let (poll, swap, ()) = race3(poll, swap, relay::start);
-        relay::send(last.waiters());
-        relay::serve();
+        let (poll, swap, ()) = race3(poll, swap, waker_thread::start);
+        waker_thread::send(last.waiters());
+        waker_thread::serve();
         assert!(poll.is_ready() || swap.is_err() || woken.0.load(Relaxed));
     });
 }

@@ -8,6 +8,7 @@ mod harness;
 mod object;
 mod tracked;
 
+mod active;
 mod answers;
 mod changes;
 mod instruments;
@@ -20,7 +21,6 @@ mod regions;
 mod requests;
 mod retirement;
 mod reuse;
-mod roster;
 mod shares;
 mod signals;
 mod tasks;

@@ -16,14 +16,14 @@ use crate::{Domain, RcuCell};
 /// |---|---|
 /// | Reading the word, three guesses at a free slot, and the search | `n` + 4 |
 /// | A light debt, disturbed and taken back, and reading the word again | 6 |
-/// | Enrolling, and finding that the cool-down is over, in the last slot and after a search | `n` + 9 |
+/// | Joining the reader mask, and finding that the cool-down is over, in the last slot and after a search | `n` + 9 |
 /// | Finding a slot, calming it, and a second disturbed light debt | `n` + 14 |
 /// | Checking the reader mask | 1 |
 /// | Passing over every slot, each free but at the end of its lap with a helper | 3`n` |
 /// | Three tries at a share: 8 places and 3 steps to join, and twice the notices and the count of loads | 40 |
 /// | Starting a new lap in the spare | 3 |
 /// | A fenced debt there that fails, and its request | 13 |
-/// | Attending to notices: 6 for each of the node's 14 slots, 4 to cool down, 5 to sign on | 93 |
+/// | Attending to notices: 6 for each of the node's 14 slots, 4 to cool down, 5 to join the active sets | 93 |
 /// | Trading the debt for a count: 4 on the slot, and 2 on the count itself | 6 |
 /// | Opening a share, in the last of 8 places | 10 |
 /// | Taking a sample, and heating the word | 8 |
@@ -38,12 +38,12 @@ const LOAD_STEPS: usize = 267;
 /// The part of [`LOAD_STEPS`] that is inside `Arc`, where no hook sees it.
 const COUNT_STEPS: usize = 2;
 
-/// What a domain's first region adds: 3 steps to find no period, 2 for each of the 64 in the stock,
+/// What a domain's first region adds: 3 steps to find no period, 2 for each of the 64 in the pool,
 /// 3 for the domain's identity, 6 to ready the period, 3 to publish it and 2 to keep a spare.
 const FIRST_REGION_STEPS: usize = 145;
 
 /// The bound for a signal-safe call that tries this many slots of the reserve: 5 steps for each,
-/// 1 for each further shelf of 24, 16 to borrow, and 13 more for a region.
+/// 1 for each further chunk of 24, 16 to borrow, and 13 more for a region.
 fn signal_safe_steps(slots: usize) -> usize {
     5 * slots + slots / 24 + 29
 }
@@ -63,7 +63,7 @@ enum Move {
     WriteAndHeat,
     /// A hot write elsewhere, which alerts the reader's slots and pays it nothing.
     Alert,
-    /// The reader's node is taken off the roster, if it is idle.
+    /// The reader's node is taken out of the active set, if it is idle.
     Sweep,
 }
 

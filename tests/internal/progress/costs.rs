@@ -306,17 +306,17 @@ fn is_light(cell: &RcuCell<u32>) -> bool {
     stepping(|_| (), || cell.load()).1 <= 4
 }
 
-/// Sets the price, and has this thread's next sample follow it.
-fn start_at_price(price: u32) {
-    probe::exchange_price(Bank::Cells, price);
+/// Sets the threshold, and has this thread's next sample follow it.
+fn start_at_threshold(threshold: u32) {
+    probe::exchange_threshold(Bank::Cells, threshold);
     probe::sample_after(0);
 }
 
 #[test]
 #[cfg_attr(miri, ignore = "it makes a million loads")]
-fn many_cells_heat_within_a_few_sweeps_once_no_write_raises_the_price() {
+fn many_cells_heat_within_a_few_sweeps_once_no_write_raises_the_threshold() {
     with_light_debts(|| {
-        start_at_price(16_384);
+        start_at_threshold(16_384);
         let cells: Vec<_> = (0..5_000).map(RcuCell::from_pointee).collect();
         (0..400).for_each(|_| cells.iter().for_each(|cell| drop(cell.load())));
         assert!(cells.iter().all(is_light));
@@ -327,7 +327,7 @@ fn many_cells_heat_within_a_few_sweeps_once_no_write_raises_the_price() {
 #[cfg_attr(miri, ignore = "it makes a million loads")]
 fn a_cell_that_is_rewritten_often_seldom_gets_hot() {
     with_light_debts(|| {
-        start_at_price(32);
+        start_at_threshold(32);
         let (counter, config) = (RcuCell::from_pointee(0), hot_cell());
         let read = || drop(config.load());
         let rewrite = |run: &dyn Fn()| {
@@ -347,16 +347,16 @@ fn a_cell_that_is_rewritten_often_seldom_gets_hot() {
 }
 
 #[test]
-fn a_slow_barrier_raises_the_price() {
+fn a_slow_barrier_raises_the_threshold() {
     with_light_debts(|| {
         let cell = hot_cell();
-        start_at_price(32);
+        start_at_threshold(32);
         let nap = |_| thread::sleep(core::time::Duration::from_micros(200));
         beside(
             || warm_up(|| drop(cell.load())),
             |_| _ = stepping(nap, || cell.store(1.into())),
         );
         // The sleeps inside the barrier's part of the write come to a millisecond at least.
-        assert!(probe::exchange_price(Bank::Cells, 16_384) >= 800_000);
+        assert!(probe::exchange_threshold(Bank::Cells, 16_384) >= 800_000);
     });
 }

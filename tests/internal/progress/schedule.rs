@@ -34,7 +34,7 @@ pub(super) fn alone(test: impl FnOnce() + Send + 'static) {
 }
 
 /// Puts the end of each lap, and the next sample, out of a trial's reach. Leaves the node on the
-/// roster, with no notice and no cool-down.
+/// active set, with no notice and no cool-down.
 pub(super) fn reset() {
     probe::attend_to_notices();
     probe::skip_tickets(1 << 20);

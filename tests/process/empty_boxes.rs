@@ -1,4 +1,4 @@
-//! Writers free the envelopes that readers leave.
+//! Writers free the boxes that readers leave.
 
 use std::sync::Arc;
 
@@ -9,10 +9,10 @@ use crate::support::heap::live_bytes;
 
 #[test]
 fn writers_free_what_readers_leave() {
-    isolated(leave_envelopes_in_every_way);
+    isolated(leave_boxes_in_every_way);
 }
 
-fn leave_envelopes_in_every_way() {
+fn leave_boxes_in_every_way() {
     let rounds = 20_000;
     let text: Arc<str> = "text".into();
     let cell = RcuCell::new(text.clone());
@@ -40,7 +40,7 @@ fn leave_envelopes_in_every_way() {
     drop(cell);
     assert!(live_bytes() < limit, "many caches at once");
 
-    // No writer comes after these readers, so each must free its envelope along with its value.
+    // No writer comes after these readers, so each must free its box along with its value.
     let cells = Vec::from_iter((0..rounds).map(|_| RcuOption::<str>::new(Some("own".into()))));
     let caches = Vec::from_iter(cells.iter().map(Cache::new));
     cells.iter().for_each(|cell| cell.store(None));

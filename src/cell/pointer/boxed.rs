@@ -1,12 +1,12 @@
-//! An envelope: a counted box round one pointer, for a pointer that can't be its own word.
+//! A counted box round one pointer that can't be its own word.
 //!
 //! Whoever gives up the last reference drops the pointer. If that is a reader and the pointee may
 //! live on, it must not call the allocator: the writer may be keeping the value to spare it just
-//! that. So it puts the empty envelope on a list, and the next writer of any enveloped pointer frees
-//! the list. Only a writer makes an envelope, so no more exist than were in use at the last write.
+//! that. So it puts the empty box on a list, and the next writer of any boxed pointer frees
+//! the list. Only a writer makes a box, so no more exist than were in use at the last write.
 //!
-//! Each `unsafe fn` takes a word from [`seal`], for the same `P`. One that gives up a reference
-//! needs the caller to own that, and the others need the envelope to be kept alive.
+//! Each `unsafe fn` takes a word from [`new`], for the same `P`. One that gives up a reference
+//! needs the caller to own that, and the others need the box to be kept alive.
 
 use alloc::alloc::{Layout, dealloc};
 use alloc::boxed::Box;
@@ -19,22 +19,22 @@ use crate::raw::{ALIGN, Loan};
 use crate::sys::{AtomicPtr, AtomicUsize, Ordering::*, UnsafeCell, global};
 
 #[repr(C)]
-struct Envelope<P> {
+struct Boxed<P> {
     header: Header,
-    /// Never written after `seal`.
+    /// Never written after `new`.
     pointer: P,
 }
 
-/// All that it takes to free an envelope whose type is forgotten.
+/// All that it takes to free a box whose type is forgotten.
 struct Header {
     count: AtomicUsize,
-    /// The next in the ring of empty envelopes.
+    /// The next in the ring of empty boxes.
     next: UnsafeCell<*mut Header>,
     size: u32,
     align: u32,
 }
 
-/// The envelopes that readers have emptied: null, or any one of a ring.
+/// The boxes that readers have emptied: null, or any one of a ring.
 ///
 /// Whoever changes the ring first takes all of it, and no pointer is compared but with null. So an
 /// address that is reused can't leave a stale link, as it could in a stack.
@@ -50,18 +50,18 @@ fn header_of(word: NonNull<()>) -> *mut Header {
     word.as_ptr().wrapping_byte_sub(ALIGN).cast()
 }
 
-/// Puts `pointer` in a new envelope, and returns a word that has its one reference.
-pub(super) fn seal<P>(pointer: P) -> NonNull<()> {
+/// Puts `pointer` in a new box, and returns a word that has its one reference.
+pub(super) fn new<P>(pointer: P) -> NonNull<()> {
     const { assert!(align_of::<Header>() >= ALIGN) };
-    const { assert!(size_of::<Envelope<P>>() <= u32::MAX as usize) };
+    const { assert!(size_of::<Boxed<P>>() <= u32::MAX as usize) };
     EMPTIES.free_all();
     let header = Header {
         count: AtomicUsize::new(1),
         next: UnsafeCell::new(ptr::null_mut()),
-        size: size_of::<Envelope<P>>() as u32,
-        align: align_of::<Envelope<P>>() as u32,
+        size: size_of::<Boxed<P>>() as u32,
+        align: align_of::<Boxed<P>>() as u32,
     };
-    let block = NonNull::from(Box::leak(Box::new(Envelope { header, pointer })));
+    let block = NonNull::from(Box::leak(Box::new(Boxed { header, pointer })));
     // SAFETY: the header is longer than that.
     unsafe { block.byte_add(ALIGN) }.cast()
 }
@@ -69,9 +69,9 @@ pub(super) fn seal<P>(pointer: P) -> NonNull<()> {
 /// A bitwise copy of the pointer.
 #[inline(always)]
 pub(super) unsafe fn peek<P>(word: NonNull<()>) -> View<P> {
-    let envelope = header_of(word).cast::<Envelope<P>>();
+    let boxed = header_of(word).cast::<Boxed<P>>();
     // SAFETY: the caller's promise, and nothing writes to this field.
-    unsafe { View::copy_of(&raw const (*envelope).pointer) }
+    unsafe { View::copy_of(&raw const (*boxed).pointer) }
 }
 
 #[inline]
@@ -89,7 +89,7 @@ pub(super) unsafe fn add(word: NonNull<()>) {
         panic!("too many references to one value");
     }
 
-    // SAFETY: the caller's promise. Relaxed: the reference that keeps the envelope alive is
+    // SAFETY: the caller's promise. Relaxed: the reference that keeps the box alive is
     // released after this.
     if unsafe { count(word) }.fetch_add(1, Relaxed) > isize::MAX as usize {
         overflow();
@@ -102,11 +102,11 @@ pub(super) unsafe fn undo(word: NonNull<()>) {
     unsafe { count(word) }.fetch_sub(1, Relaxed);
 }
 
-/// Gives up a reference. If it was the last, the pointer and the empty envelope are the caller's.
+/// Gives up a reference. If it was the last, the pointer and the empty box are the caller's.
 /// It makes no `P` by value: see [`Snapshot`](crate::cell::Snapshot).
 #[inline]
 unsafe fn release<P>(word: NonNull<()>) -> Option<MaybeUninit<P>> {
-    // SAFETY: the caller's promise. The last reference keeps the envelope, and owns its pointer.
+    // SAFETY: the caller's promise. The last reference keeps the box, and owns its pointer.
     unsafe {
         // Releases our use of the pointer to the last holder, below or in `open`.
         if count(word).fetch_sub(1, Release) != 1 {
@@ -114,15 +114,15 @@ unsafe fn release<P>(word: NonNull<()>) -> Option<MaybeUninit<P>> {
         }
         // Acquires the other holders' use from the line above.
         count(word).load(Acquire);
-        let envelope = header_of(word).cast::<Envelope<MaybeUninit<P>>>();
-        Some((&raw const (*envelope).pointer).read())
+        let boxed = header_of(word).cast::<Boxed<MaybeUninit<P>>>();
+        Some((&raw const (*boxed).pointer).read())
     }
 }
 
 /// Gives up a reference, and frees nothing unless the pointee is dropped too.
 #[inline]
 pub(super) unsafe fn release_as_reader<P: Pointer>(word: NonNull<()>) {
-    // SAFETY: the caller's promise. After the last reference, the envelope is empty and ours.
+    // SAFETY: the caller's promise. After the last reference, the box is empty and ours.
     unsafe {
         if let Some(mut pointer) = release::<P>(word) {
             if (P::__FORM.is_last)(pointer.assume_init_ref()) {
@@ -135,12 +135,12 @@ pub(super) unsafe fn release_as_reader<P: Pointer>(word: NonNull<()>) {
     }
 }
 
-/// Gives up a reference, and frees every empty envelope.
+/// Gives up a reference, and frees every empty box.
 pub(super) unsafe fn release_as_writer<P>(word: NonNull<()>) {
     EMPTIES.free_all();
     // SAFETY: the caller's promise.
     if let Some(mut pointer) = unsafe { release::<P>(word) } {
-        // SAFETY: the envelope is empty, and both it and the pointer are ours.
+        // SAFETY: the box is empty, and both it and the pointer are ours.
         unsafe {
             free(header_of(word));
             pointer.assume_init_drop();
@@ -148,10 +148,10 @@ pub(super) unsafe fn release_as_writer<P>(word: NonNull<()>) {
     }
 }
 
-/// Trades a reference for the pointer, and frees every empty envelope.
+/// Trades a reference for the pointer, and frees every empty box.
 pub(super) unsafe fn open<P: Pointer>(word: NonNull<()>) -> P {
     EMPTIES.free_all();
-    // SAFETY: the caller's promise. The only reference owns the pointer and the envelope.
+    // SAFETY: the caller's promise. The only reference owns the pointer and the box.
     unsafe {
         // Acquires the other holders' use from `release`.
         if count(word).load(Acquire) != 1 {
@@ -163,9 +163,9 @@ pub(super) unsafe fn open<P: Pointer>(word: NonNull<()>) -> P {
     }
 }
 
-/// The envelope must be empty, and the caller's alone.
+/// The box must be empty, and the caller's alone.
 unsafe fn free(header: *mut Header) {
-    // SAFETY: the caller's promise. `seal` boxed the envelope, and noted its layout.
+    // SAFETY: the caller's promise. `new` allocated the box, and noted its layout.
     unsafe {
         let Header { size, align, .. } = *header;
         header.drop_in_place();
@@ -174,7 +174,7 @@ unsafe fn free(header: *mut Header) {
     }
 }
 
-/// Replaces the link of an empty envelope that is the caller's alone, and returns the old one.
+/// Replaces the link of an empty box that is the caller's alone, and returns the old one.
 unsafe fn relink(header: *mut Header, next: *mut Header) -> *mut Header {
     // SAFETY: the caller's promise.
     unsafe { (*header).next.with_mut(|link| link.replace(next)) }
@@ -186,7 +186,7 @@ impl Empties {
         self.0.swap(ptr::null_mut(), Acquire)
     }
 
-    /// Lock-free. The envelope must be empty, and the caller's alone.
+    /// Lock-free. The box must be empty, and the caller's alone.
     #[cold]
     unsafe fn push(&self, header: *mut Header) {
         // Success releases the ring to `take`.
@@ -204,7 +204,7 @@ impl Empties {
         }
     }
 
-    /// An envelope that this misses stays for the next writer, so the load is relaxed.
+    /// A box that this misses stays for the next writer, so the load is relaxed.
     #[inline]
     fn free_all(&self) {
         if !self.0.load(Relaxed).is_null() {
@@ -217,7 +217,7 @@ impl Empties {
         let Some(last) = NonNull::new(self.take()) else {
             return;
         };
-        // SAFETY: the envelopes are empty, and taking their ring has made them ours.
+        // SAFETY: the boxes are empty, and taking their ring has made them ours.
         unsafe {
             let mut next = relink(last.as_ptr(), ptr::null_mut());
             while !next.is_null() {

@@ -1,7 +1,7 @@
 //! Which nodes of a segment one kind of walk visits (invariant 7).
 //!
 //! A sweep takes idle nodes off, and leaves each a notice. Its owner reads that after the fence of
-//! its next debt, and signs on again. So a walk follows the threads that are reading, and not those
+//! its next debt, and joins again. So a walk follows the threads that are reading, and not those
 //! that are alive.
 
 use super::node::{List, Node};
@@ -12,9 +12,9 @@ use crate::sys::{self, AtomicUsize, Ordering::*, const_fn};
 const SWEEPING: usize = 1 << (usize::BITS - 1);
 
 /// One bit for each node, and [`SWEEPING`].
-pub(super) struct Roster(AtomicUsize);
+pub(super) struct ActiveSet(AtomicUsize);
 
-impl Roster {
+impl ActiveSet {
     const_fn! {
         pub(super) const fn new() -> Self {
             Self(AtomicUsize::new(0))
@@ -34,7 +34,7 @@ impl Roster {
     }
 
     /// Only for the node's owner, after it has taken the notice. It must then fence.
-    pub(super) fn sign_on(&self, node: &Node) {
+    pub(super) fn activate(&self, node: &Node) {
         // Relaxed: the owner's fence before this pairs with the one in a later `sweep`, and its
         // next with the one in `RawCell::removed`.
         self.0.fetch_or(node.group(), Relaxed);
@@ -63,7 +63,7 @@ impl Roster {
             return;
         }
         for node in nodes_at(leaving) {
-            // Pairs with `Node::take_notices`, so that the owner signs on after the exchange above.
+            // Pairs with `Node::take_notices`, so that the owner joins after the exchange above.
             node.notices.fetch_or(list.unlisted(), Release);
         }
         // Pairs with the fences in `note_fenced` and `calm`: either the owner sees the notice, or

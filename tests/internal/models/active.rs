@@ -1,4 +1,4 @@
-//! Nodes that leave the writers' roster, and sign on again (invariant 7).
+//! Nodes that leave the writers' active set, and join again (invariant 7).
 
 use super::harness::{check, race, race3};
 use super::tracked::value;
