@@ -3,7 +3,7 @@
 use core::ptr::{self, NonNull};
 
 use super::share::Share;
-use super::slot::{FREE, HELD, Slot, is_calm};
+use super::slot::{FREE, HELD, PAID, Slot, is_calm};
 use super::word::{TAG, untagged};
 use super::{Counter, local};
 use crate::fence;
@@ -65,8 +65,8 @@ impl Loan {
             // returns is ours, and the new count outlasts that.
             unsafe {
                 (counter.add)(pointer);
-                if !self.cover.leave() {
-                    self.cover.end().inspect(|&extra| (counter.undo)(extra));
+                if let Some(extra) = self.cover.end_debt().and_then(|rest| rest.end()) {
+                    (counter.undo)(extra);
                 }
             }
         }
@@ -89,12 +89,13 @@ impl Cover {
     const DEBT: usize = 0;
     /// The tag of a share that counts the loan among its guards.
     const SHARE: usize = 1;
-    /// The tag of the pointer itself, to which the reader owns a reference unless it is null.
-    const COUNT: usize = 2;
+    /// The tag of the pointer itself, to which the reader owns a reference unless it is null. A
+    /// paid ledger is such a cover.
+    const COUNT: usize = PAID;
 
     const NULL: Cover = Cover::of(ptr::without_provenance_mut(Self::COUNT));
     /// For a guard that was never loaded. No loan has it.
-    pub(crate) const NONE: Cover = Cover::of(ptr::without_provenance_mut(TAG));
+    pub(crate) const NONE: Cover = Cover::of(ptr::without_provenance_mut(2));
 
     #[inline(always)]
     const fn of(tagged: *mut ()) -> Self {
@@ -118,38 +119,40 @@ impl Cover {
         self.tag() == Self::COUNT
     }
 
-    /// Ends the loan if that takes no exchange. After `false`, the caller must [`end`](Self::end) it.
-    ///
-    /// # Safety
-    ///
-    /// The loan must be open, and the caller's.
-    #[inline(always)]
-    pub(crate) unsafe fn leave(self) -> bool {
-        if self.tag() != Self::DEBT {
-            off_the_light_path();
-            return self == Self::NULL;
-        }
-        // SAFETY: as in `slot`.
-        unsafe { self.0.cast::<Slot>().as_ref() }.leave()
-    }
-
-    /// Ends the loan. Returns any reference to its pointer that the caller now has to release.
+    /// Ends the loan if it is a debt. Returns what is left for [`end`](Self::end), which for a debt is
+    /// only its payment.
     ///
     /// # Safety
     ///
     /// The loan must be open, and is spent by this call.
+    #[inline(always)]
+    pub(crate) unsafe fn end_debt(self) -> Option<Cover> {
+        let Some(slot) = self.slot() else {
+            off_the_light_path();
+            return (self != Self::NULL).then_some(self);
+        };
+        if slot.leave() {
+            return None;
+        }
+        let ledger = slot.void();
+        slot.free();
+        (ledger.addr() & TAG == PAID).then(|| Cover::of(ledger))
+    }
+
+    /// Returns any reference to the loan's pointer that the caller now has to release.
+    ///
+    /// # Safety
+    ///
+    /// The cover must come from [`end_debt`](Self::end_debt), and is spent by this call.
     #[inline]
     #[must_use]
     pub(crate) unsafe fn end(self) -> Option<NonNull<()>> {
-        match self.slot() {
-            Some(slot) => slot.end(),
-            None if self.is_count() => NonNull::new(untagged(self.0.as_ptr())),
-            None => {
-                // SAFETY: `Loan::shared` made it, and nodes are never freed (invariant 9).
-                let share = unsafe { &*untagged(self.0.as_ptr()).cast::<Share>() };
-                share.leave(|| local::node().is_some_and(|node| node.shares.contains(share)))
-            }
+        if self.is_count() {
+            return NonNull::new(untagged(self.0.as_ptr()));
         }
+        // SAFETY: `Loan::shared` made it, and nodes are never freed (invariant 9).
+        let share = unsafe { &*untagged(self.0.as_ptr()).cast::<Share>() };
+        share.leave(|| local::node().is_some_and(|node| node.shares.contains(share)))
     }
 }
 

@@ -97,6 +97,9 @@ fn wait_for_answers(bank: Bank) -> bool {
 /// Books the light debts of silent threads, behind the heavy barrier. False if that is refused.
 #[cold]
 fn force(bank: Bank) -> bool {
+    // It happens once, so it stays out of the threshold. After a refusal, a stand-in serves.
+    fence::register();
+    let start = os::nanos();
     // Relaxed: the fence orders it.
     FORCING.fetch_add(1, Relaxed);
     // Pairs with the fence in `calm`. No slot turns calm from here on, so none can be alerted a
@@ -112,31 +115,23 @@ fn force(bank: Bank) -> bool {
             any = true;
         }
     });
-    // The last answer may have come just after the wait.
-    let booked = !any || book_behind_barrier(bank);
-    // Pairs with `calm`. The count is zero already if a signal handler has forked meanwhile.
-    _ = FORCING.fetch_update(Release, Relaxed, |writers| writers.checked_sub(1));
-    // Silent threads are mostly asleep. Models sweep where they choose.
-    if any && !cfg!(debt_rcu_loom) {
-        registry::sweep(bank);
-    }
-    booked
-}
-
-/// Only for [`force`], once it has alerted every calm slot.
-fn book_behind_barrier(bank: Bank) -> bool {
-    // It happens once, so it stays out of the threshold. After a refusal, a stand-in serves.
-    fence::register();
-    let start = os::nanos();
-    // Pairs with the light fence in `step_lightly`: every confirmed light debt is then visible, and
-    // none can end unnoticed.
-    let ordered = fence::heavy();
-    if ordered {
+    // The last answer may have come just after the wait. Otherwise this pairs with the light fence
+    // in `step_lightly`: every confirmed light debt is then visible, and none can end unnoticed.
+    let ordered = !any || fence::heavy();
+    if any && ordered {
         registry::for_each_listed(bank.list(true), usize::MAX, |node| {
             node.slots(bank).iter().for_each(Slot::book);
         });
     }
-    Cost::of_barrier(os::nanos().saturating_sub(start)).charge(bank as usize);
+    // Pairs with `calm`. The count is zero already if a signal handler has forked meanwhile.
+    _ = FORCING.fetch_update(Release, Relaxed, |writers| writers.checked_sub(1));
+    if any {
+        Cost::of_barrier(os::nanos().saturating_sub(start)).charge(bank as usize);
+        // Silent threads are mostly asleep. Models sweep where they choose.
+        if !cfg!(debt_rcu_loom) {
+            registry::sweep(bank);
+        }
+    }
     ordered
 }
 

@@ -96,8 +96,8 @@ impl<P: Pointer, S> Drop for Guard<P, S> {
         // value, lets the compiler keep a guard in registers even where a panic would drop it.
         unsafe {
             let (value, cover) = (core::ptr::read(&self.value), self.cover);
-            if !cover.leave() {
-                end_slowly(value, cover);
+            if let Some(rest) = cover.end_debt() {
+                end_slowly(value, rest);
             }
         }
     }
@@ -105,7 +105,7 @@ impl<P: Pointer, S> Drop for Guard<P, S> {
 
 /// # Safety
 ///
-/// These must be the fields of a guard that is being dropped.
+/// These must be the value of a guard that is being dropped, and what `end_debt` left of its cover.
 #[inline(never)]
 unsafe fn end_slowly<P: Pointer>(value: View<P>, cover: Cover) {
     if cover == Cover::NONE {
