@@ -21,7 +21,7 @@ impl Key for Hold {
     const ANY: Self = (0, ptr::null());
 }
 
-/// Has no destructor, so it works while the thread exits.
+/// Has no destructor, so that a thread's destructors can use it.
 struct Holds {
     in_transit: Cell<bool>,
     tally: Tally<Hold>,

@@ -18,7 +18,7 @@ use super::job::Job;
 /// More than a balanced tree is tall, so that only lists are put off.
 const MAX_DEPTH: u32 = 64;
 
-/// Has no destructor, so it works while the thread exits. `later` is freed whenever it empties.
+/// Has no destructor, so that a thread's destructors can use it. `later` is freed whenever it empties.
 struct Running {
     /// Whether the thread is running the deleters of any domain.
     in_deleter: Cell<bool>,

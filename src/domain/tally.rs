@@ -13,8 +13,8 @@ const FEW: usize = 16;
 /// Further places for an allocator that opens regions while the map is calling it.
 const SPARE: usize = 8;
 
-/// Has no destructor, so it works while the thread exits: the map is freed whenever it empties. A
-/// key may be in both parts.
+/// Has no destructor, so that a thread's destructors can use it: the map is freed whenever it
+/// empties. A key may be in both parts.
 pub(super) struct Tally<K> {
     /// The first `used` have a count above zero.
     few: [Cell<(K, usize)>; FEW + SPARE],

@@ -1,7 +1,7 @@
 //! How each kind of pointer goes into a cell's word.
 //!
 //! The protocol pays debts by address, and takes two bits of each word. The standard library's thin
-//! pointers suit it, and are *direct*. Every other travels in an [box](super::boxed). The
+//! pointers suit it, and are *direct*. Every other travels in a [box](super::boxed). The
 //! word of `None` is always null.
 //!
 //! | Word | Where it points, for invariant 11 |
