@@ -37,7 +37,8 @@ impl Domain {
     /// # Panics
     ///
     /// If the calling thread has a [`ReadGuard`](crate::ReadGuard) of this domain, or is running
-    /// one of its deleters. Also if a deleter that it runs panics, once all the others have run.
+    /// one of its deleters, or a waker that a deleter's `fork` has woken. Also if a deleter that it
+    /// runs panics, once all the others have run.
     ///
     /// ```
     /// use debt_rcu::Domain;

@@ -64,10 +64,10 @@ impl Domain {
     #[inline(never)]
     fn repair(&self) {
         let mut ended = None;
-        // SAFETY: the watch runs this once. No thread has taken a lock, or started or swept a period,
-        // since the fork, or can until this returns. If the survivor forked in a deleter or a waker,
-        // it has at most a collector's lock, and comes here before it gives that up. If it forked in
-        // the allocator or a signal handler, it must finish the interrupted call first.
+        // SAFETY: the watch runs this once. No call that began after the fork takes a lock, or starts
+        // or sweeps a period, until this returns. If the survivor forked in a deleter or a waker, it
+        // has at most a collector's lock, and comes here before it gives that up. If it forked in the
+        // allocator or a signal handler, the child makes no other call until the interrupted one returns.
         self.forks.repair_if_forked(|survivor| unsafe {
             for lane in self.lanes.all() {
                 repair_lane(lane, survivor);

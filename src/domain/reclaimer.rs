@@ -171,6 +171,8 @@ fn reclaim_until<D: Deref<Target = Domain>>(
 ) {
     // Passes since one found work, the count of values that had arrived, and the next full look.
     let (mut idle, mut arrived, mut full_look) = (0u32, 0, Instant::now());
+    // Passes in a row that found another thread in the way, perhaps inside a slow deleter.
+    let mut blocked: u32 = 0;
     while !stop.load(Relaxed) {
         let Some(domain) = find() else { return };
         let mut reach = Reach::Some;
@@ -196,12 +198,17 @@ fn reclaim_until<D: Deref<Target = Domain>>(
         let values = if idle > DOUBLINGS { NEW_VALUE } else { 0 };
         let is_woken = wakeup.listen(awaited.unwrap_or(LARGE_BACKLOG) | values);
         // The last look for work, which may have come before `listen`.
-        let nap = if awaited.is_none() || domain.awaited() != awaited {
-            Some(NAP)
+        let is_unsure = awaited.is_none() || domain.awaited() != awaited;
+        let nap = if is_unsure {
+            Some(NAP * (1 << if found_work { 0 } else { blocked }))
         } else if values == 0 || domain.kept.pending() > 0 {
             Some(NAP * (1 << idle.min(DOUBLINGS)))
         } else {
             None
+        };
+        blocked = match is_unsure && !found_work {
+            true => DOUBLINGS.min(blocked + 1),
+            false => 0,
         };
         surviving(|| drop(domain));
         let deadline = nap.map(|nap| Instant::now() + nap);

@@ -1,8 +1,9 @@
 //! The calls that schedule work for after a grace period.
 
 use alloc::boxed::Box;
+use core::fmt;
+use core::mem::{self, ManuallyDrop};
 use core::ptr::NonNull;
-use core::{fmt, mem};
 
 use super::collect::Caller;
 use super::job::{Item, Job, RetireLink};
@@ -52,7 +53,7 @@ impl Domain {
             // SAFETY: `f` is `Send` and borrows nothing.
             return self.schedule(|| unsafe { Job::new(f) }, None);
         }
-        // Boxed first: the allocator may fork, and must not find a push half done.
+        // Boxed first: the allocator may fork, and `make` runs while the list has a bag borrowed.
         let f = Box::new(f);
         // SAFETY: as above.
         self.schedule(|| unsafe { Job::new(f) }, None);
@@ -130,7 +131,10 @@ impl Domain {
     /// Queues the job that `make` returns. With an `item` that stands for it, nothing is allocated.
     #[inline(always)]
     fn schedule(&self, make: impl FnOnce() -> Job, item: Option<Item>) {
+        // Regions may be using what it owns, so a waker's panic in `enter` must not drop that.
+        let make = ManuallyDrop::new(make);
         self.enter();
+        let make = ManuallyDrop::into_inner(make);
         let caller = match item {
             Some(_) => Caller::Intrusive,
             None => Caller::Retire,

@@ -124,7 +124,7 @@ impl Cover {
     ///
     /// # Safety
     ///
-    /// The loan must be open, and is spent by this call.
+    /// The cover must be `NONE`, or that of an open loan, which is spent by this call.
     #[inline(always)]
     pub(crate) unsafe fn end_debt(self) -> Option<Cover> {
         let Some(slot) = self.slot() else {
@@ -143,7 +143,7 @@ impl Cover {
     ///
     /// # Safety
     ///
-    /// The cover must come from [`end_debt`](Self::end_debt), and is spent by this call.
+    /// The cover must come from [`end_debt`](Self::end_debt), and not be `NONE`. It is spent by this call.
     #[inline]
     #[must_use]
     pub(crate) unsafe fn end(self) -> Option<NonNull<()>> {
@@ -170,7 +170,7 @@ pub(super) fn off_the_light_path() {
 
 impl Slot {
     /// Tries to end the caller's debt without an exchange, which works for an undisturbed light debt
-    /// on the thread that owns the node. After `false`, the caller must [`end`](Self::end) it.
+    /// on the thread that owns the node. After `false`, the caller must void and free the slot.
     #[inline(always)]
     fn leave(&self) -> bool {
         // The slot stays taken meanwhile: its owner may be another thread, and would reuse it.

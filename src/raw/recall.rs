@@ -97,7 +97,7 @@ fn wait_for_answers(bank: Bank) -> bool {
 /// Books the light debts of silent threads, behind the heavy barrier. False if that is refused.
 #[cold]
 fn force(bank: Bank) -> bool {
-    // It happens once, so it stays out of the threshold. After a refusal, a stand-in serves.
+    // Before the clock is read, since later barriers won't pay for it. After a refusal, a stand-in serves.
     fence::register();
     let start = os::nanos();
     // Relaxed: the fence orders it.

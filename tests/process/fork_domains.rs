@@ -310,3 +310,37 @@ fn a_barrier_in_a_waker_that_follows_a_deleters_fork_is_refused() {
         }
     });
 }
+
+/// The child's first call closes the other thread's region, and so wakes the task.
+#[test]
+fn a_waker_that_panics_in_a_childs_first_retire_drops_nothing_early() {
+    use std::sync::Arc;
+    use std::task::{Context, Wake, Waker};
+
+    struct Panics;
+
+    impl Wake for Panics {
+        fn wake(self: Arc<Self>) {
+            panic!("a waker's panic");
+        }
+    }
+
+    isolated(|| {
+        let (domain, tracker) = (Domain::new(), Tracker::new());
+        let fork_with_a_task = || {
+            let mut period = Box::pin(domain.grace_period());
+            let waker = Waker::from(Arc::new(Panics));
+            let poll = period.as_mut().poll(&mut Context::from_waker(&waker));
+            assert!(poll.is_pending());
+            for form in FORMS {
+                in_fork(|| {
+                    let (_region, value) = (domain.read(), tracker.value(0));
+                    let retire = std::panic::AssertUnwindSafe(|| form.retire(&domain, value));
+                    assert!(std::panic::catch_unwind(retire).is_err());
+                    assert_eq!(tracker.live(), 1, "{form:?}");
+                });
+            }
+        };
+        while_held(|| domain.read(), fork_with_a_task);
+    });
+}

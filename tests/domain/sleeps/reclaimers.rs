@@ -4,7 +4,7 @@ use std::sync::{Arc, mpsc};
 
 use debt_rcu::Domain;
 
-use super::Task;
+use super::{Task, blocked_in, gate};
 use crate::support::time::{eventually, watchdog};
 use crate::support::tracked::Tracker;
 
@@ -38,4 +38,31 @@ fn it_ends_with_its_domain_while_the_handle_lives() {
     task.wait_until_still(1);
     drop(domain);
     eventually(|| !task.0.exists());
+}
+
+#[test]
+fn it_slows_down_behind_another_threads_deleter() {
+    let _watchdog = watchdog();
+    let domain = Arc::new(Domain::new());
+    let _reclaimer = domain.spawn_reclaimer_arc().unwrap();
+    let task = reclaimer_of(&domain);
+    std::thread::scope(|scope| {
+        // Until the barrier, and not the reclaimer, has taken the deleter.
+        let _opener = loop {
+            let ((opener, wait), (sender, runner)) = (gate(), mpsc::channel());
+            let domain = &*domain;
+            blocked_in(scope, move || {
+                domain.defer(move || {
+                    sender.send(Task::current()).unwrap();
+                    wait();
+                });
+                domain.barrier();
+            });
+            if runner.recv().unwrap().0 != task.0 {
+                break opener;
+            }
+        };
+        domain.defer(|| ());
+        task.wait_until_still(4);
+    });
 }

@@ -1,16 +1,16 @@
 //! The models' own tools: each reports what it should, and the barriers order no more than they may.
 
-use core::mem::{self, ManuallyDrop};
+use core::mem;
 use core::ptr;
 use std::sync::Mutex;
 
 use super::harness::{check, check_fails, race};
 use super::tracked::{Tracked, value};
-use crate::cell::pointer::Repr;
+use crate::cell::pointer::{Repr, View};
 use crate::fence;
 use crate::sys::{self, AtomicBool, AtomicPtr, AtomicU32, AtomicUsize, Ordering::*, os};
 
-fn uncounted<const TYPE: u8>(pointer: &Tracked) -> ManuallyDrop<Tracked<TYPE>> {
+fn uncounted<const TYPE: u8>(pointer: &Tracked) -> View<Tracked<TYPE>> {
     // SAFETY: a tracked value's memory outlives it, so a misuse only panics.
     unsafe { Tracked::view(pointer.address().cast_mut()) }
 }
@@ -58,7 +58,8 @@ fn sees_a_value_that_was_made_after_the_release() {
 fn sees_a_double_drop() {
     check_fails("double drop", || {
         let stale = uncounted::<0>(&value(0));
-        drop(ManuallyDrop::into_inner(stale));
+        // SAFETY: as in `uncounted`.
+        drop(unsafe { stale.into_owned() });
     });
 }
 
