@@ -16,7 +16,7 @@
 //!
 //! Nothing lists the domains, so each is repaired at its first use, in [`Domain::enter`].
 
-use core::mem;
+use core::mem::{self, ManuallyDrop};
 use core::ptr::NonNull;
 
 use super::clock::{Clock, Ended};
@@ -58,6 +58,15 @@ impl Domain {
         while self.forks.has_forked() {
             self.repair();
         }
+    }
+
+    /// [`enter`](Self::enter), for a caller that has something which readers may be using. A waker's
+    /// panic leaks that, since it must not be dropped yet.
+    #[inline(always)]
+    pub(super) fn enter_with<T>(&self, in_use: T) -> T {
+        let in_use = ManuallyDrop::new(in_use);
+        self.enter();
+        ManuallyDrop::into_inner(in_use)
     }
 
     #[cold]

@@ -195,20 +195,19 @@ fn reclaim_until<D: Deref<Target = Domain>>(
         };
 
         let awaited = (idle > 0).then(|| domain.awaited()).flatten();
+        blocked = match awaited {
+            None if !found_work => blocked.saturating_add(1),
+            _ => 0,
+        };
         let values = if idle > DOUBLINGS { NEW_VALUE } else { 0 };
         let is_woken = wakeup.listen(awaited.unwrap_or(LARGE_BACKLOG) | values);
         // The last look for work, which may have come before `listen`.
-        let is_unsure = awaited.is_none() || domain.awaited() != awaited;
-        let nap = if is_unsure {
-            Some(NAP * (1 << if found_work { 0 } else { blocked }))
+        let nap = if awaited.is_none() || domain.awaited() != awaited {
+            Some(NAP * (1 << blocked.saturating_sub(1).min(DOUBLINGS)))
         } else if values == 0 || domain.kept.pending() > 0 {
             Some(NAP * (1 << idle.min(DOUBLINGS)))
         } else {
             None
-        };
-        blocked = match is_unsure && !found_work {
-            true => DOUBLINGS.min(blocked + 1),
-            false => 0,
         };
         surviving(|| drop(domain));
         let deadline = nap.map(|nap| Instant::now() + nap);

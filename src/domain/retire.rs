@@ -1,9 +1,8 @@
 //! The calls that schedule work for after a grace period.
 
 use alloc::boxed::Box;
-use core::fmt;
-use core::mem::{self, ManuallyDrop};
 use core::ptr::NonNull;
+use core::{fmt, mem};
 
 use super::collect::Caller;
 use super::job::{Item, Job, RetireLink};
@@ -25,6 +24,7 @@ impl Domain {
     /// # Panics
     ///
     /// If a deleter that it runs does. `value` is still scheduled, and no other deleter is lost.
+    /// Also if a waker does. In a child's first call after a `fork`, that leaks `value`.
     #[inline]
     pub fn retire<T: Send + 'static>(&self, value: T) {
         self.defer(move || drop(value));
@@ -131,10 +131,7 @@ impl Domain {
     /// Queues the job that `make` returns. With an `item` that stands for it, nothing is allocated.
     #[inline(always)]
     fn schedule(&self, make: impl FnOnce() -> Job, item: Option<Item>) {
-        // Regions may be using what it owns, so a waker's panic in `enter` must not drop that.
-        let make = ManuallyDrop::new(make);
-        self.enter();
-        let make = ManuallyDrop::into_inner(make);
+        let make = self.enter_with(make);
         let caller = match item {
             Some(_) => Caller::Intrusive,
             None => Caller::Retire,

@@ -53,8 +53,7 @@ impl Domain {
     /// assert_eq!(domain.reclaim(), 1);
     /// ```
     pub fn retire_when_unused<T: ?Sized + Send + Sync + 'static>(&self, value: Arc<T>) {
-        self.enter();
-        if let Some(arrived) = self.keep(Some(value)) {
+        if let Some(arrived) = self.keep(Some(self.enter_with(value))) {
             self.after_arrivals(arrived);
         }
     }

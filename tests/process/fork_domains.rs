@@ -314,6 +314,7 @@ fn a_barrier_in_a_waker_that_follows_a_deleters_fork_is_refused() {
 /// The child's first call closes the other thread's region, and so wakes the task.
 #[test]
 fn a_waker_that_panics_in_a_childs_first_retire_drops_nothing_early() {
+    use std::panic::{AssertUnwindSafe, catch_unwind};
     use std::sync::Arc;
     use std::task::{Context, Wake, Waker};
 
@@ -332,14 +333,19 @@ fn a_waker_that_panics_in_a_childs_first_retire_drops_nothing_early() {
             let waker = Waker::from(Arc::new(Panics));
             let poll = period.as_mut().poll(&mut Context::from_waker(&waker));
             assert!(poll.is_pending());
-            for form in FORMS {
+            let check = |retire: &dyn Fn()| {
                 in_fork(|| {
-                    let (_region, value) = (domain.read(), tracker.value(0));
-                    let retire = std::panic::AssertUnwindSafe(|| form.retire(&domain, value));
-                    assert!(std::panic::catch_unwind(retire).is_err());
-                    assert_eq!(tracker.live(), 1, "{form:?}");
+                    let _region = domain.read();
+                    assert!(catch_unwind(AssertUnwindSafe(retire)).is_err());
+                    assert_eq!(tracker.live(), 1);
                 });
+            };
+            for form in FORMS {
+                check(&|| form.retire(&domain, tracker.value(0)));
             }
+            check(&|| domain.retire((tracker.value(0), [0_usize; 8])));
+            check(&|| domain.retire_when_unused(tracker.arc(0)));
+            check(&|| debt_rcu::RcuPtr::new(&domain, Some(tracker.arc(0))).store(None));
         };
         while_held(|| domain.read(), fork_with_a_task);
     });
