@@ -94,7 +94,7 @@ extern crate alloc;
 #[cfg(any(feature = "std", test))]
 extern crate std;
 
-// The layers, lowest first. Each uses only those before it.
+// The layers, lowest first. Each uses only those before it, apart from the `fork` handler in `sys`.
 mod sys;
 
 pub mod fence;

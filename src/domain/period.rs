@@ -206,7 +206,7 @@ impl Period {
     /// Whether this period and all before it have lost their last region.
     #[inline]
     pub(super) fn is_over(&self) -> bool {
-        // Acquires from `subtract`.
+        // Acquires from `drop_held` and `drop_pin`.
         self.pins.load(Acquire) == 0
     }
 

@@ -1,13 +1,13 @@
 //! Which nodes of a segment one kind of walk visits (invariant 7).
 //!
-//! A sweep takes idle nodes off, and leaves each a notice. Its owner reads that after the fence of
+//! A sweep takes idle nodes out, and leaves each a notice. Its owner reads that after the fence of
 //! its next debt, and joins again. So a walk follows the threads that are reading, and not those
 //! that are alive.
 
 use super::node::{List, Node};
 use crate::sys::{self, AtomicUsize, Ordering::*, const_fn};
 
-/// A sweep is under way, and may have taken off a node that it will have to put back. It is only
+/// A sweep is under way, and may have taken out a node that it will have to put back. It is only
 /// ever tried, so a sweeper that stalls makes walks longer and holds up nobody.
 const SWEEPING: usize = 1 << (usize::BITS - 1);
 
@@ -40,7 +40,7 @@ impl ActiveSet {
         self.0.fetch_or(node.group(), Relaxed);
     }
 
-    /// Takes off the idle nodes among `groups`, unless another sweep is under way.
+    /// Takes out the idle nodes among `groups`, unless another sweep is under way.
     pub(super) fn sweep<I>(&self, list: List, groups: usize, nodes_at: impl Fn(usize) -> I)
     where
         I: Iterator<Item = &'static Node>,

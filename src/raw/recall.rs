@@ -135,7 +135,7 @@ fn force(bank: Bank) -> bool {
     ordered
 }
 
-/// The owner's part: answers the writers that are waiting for its node, and gets that back on the
+/// The owner's part: answers the writers that are waiting for its node, and gets that back into the
 /// active sets of `bank`. The caller has just noted a debt in that bank, and fenced.
 #[inline]
 pub(super) fn attend_to_notices(node: &Node, bank: Bank) {

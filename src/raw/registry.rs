@@ -183,7 +183,7 @@ pub(super) fn for_each_listed(
     visited
 }
 
-/// Every node that has been made, in the active set or not.
+/// Every node that has been made, in an active set or not.
 #[allow(dead_code, reason = "only some builds hear of forks")]
 pub(super) fn all_nodes() -> impl Iterator<Item = &'static Node> {
     segments().flat_map(|segment| segment.nodes_at(usize::MAX))
@@ -264,7 +264,7 @@ impl Lease {
         self.1.active[list.index()].activate(self.0);
     }
 
-    /// Takes the node out of the active set, if it is idle.
+    /// Takes the node out of each active set in which it is idle.
     #[cfg(feature = "std")]
     pub(super) fn deactivate(&self) {
         // Models sweep where they choose.

@@ -3,7 +3,7 @@
 //!
 //! A slot that is paid can't come back until an ordinary writer unparks it, so the reserve counts
 //! those as *spent*, and ordinary writers add slots to make up for them. Signal-safe swaps can't add
-//! any, so the reserve keeps three times the promised number: one share stays free, one is for such
+//! any, so the reserve keeps three times the promised number: one third stays free, one is for such
 //! swaps to spend, and one is for guards that open between a swap's check and its walk.
 //!
 //! Other cells' writers make up for what such swaps spend too, and so would let them go on for ever.

@@ -1,7 +1,8 @@
 //! What the crate needs from below: atomics, statics and a few system calls.
 //!
-//! No other layer names `core::sync::atomic` or `libc`, and this one uses no other. That lets the
-//! model checker and the progress tests run the shipped protocol by exchanging this layer alone.
+//! No other layer names `core::sync::atomic` or `libc`, and only the `fork` handler here calls
+//! another layer. That lets the model checker and the progress tests run the shipped protocol by
+//! exchanging this layer alone.
 //!
 //! | Module | Job |
 //! |---|---|

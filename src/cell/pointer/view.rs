@@ -4,7 +4,7 @@ use core::mem::MaybeUninit;
 use core::ops::Deref;
 
 /// A pointer that is never dropped, and may be one of many bitwise copies. In a `ManuallyDrop`, the
-/// compiler would take a box or a reference inside it at its word, as unique or as outliving a call.
+/// compiler would take a `Box` or a reference inside it at its word, as unique or as outliving a call.
 pub(crate) struct View<P>(MaybeUninit<P>);
 
 impl<P> View<P> {
