@@ -7,6 +7,7 @@ use std::thread;
 use debt_rcu::Domain;
 
 use super::Task;
+use crate::support::child::isolated;
 use crate::support::retirement::FORMS;
 use crate::support::threads::while_held;
 use crate::support::time::watchdog;
@@ -65,10 +66,13 @@ fn it_pauses_once_for_another_threads_region_and_only_past_the_limit() {
         let domain = with_limit(limit);
         while_held(|| domain.read(), || sleeps_in(|| flood(&domain, count)))
     };
-    assert_no_sleep(|| behind_a_reader(Some(LIMIT), LIMIT));
-    assert_no_sleep(|| behind_a_reader(None, 20_000));
-    let sleeps = behind_a_reader(Some(LIMIT), 100 * LIMIT);
-    assert!((1..450).contains(&sleeps), "{sleeps}");
+    // musl's allocator has one lock, on which other tests would put this one to sleep.
+    isolated(|| {
+        assert_no_sleep(|| behind_a_reader(Some(LIMIT), LIMIT));
+        assert_no_sleep(|| behind_a_reader(None, 20_000));
+        let sleeps = behind_a_reader(Some(LIMIT), 100 * LIMIT);
+        assert!((1..450).contains(&sleeps), "{sleeps}");
+    });
 }
 
 #[test]
