@@ -203,9 +203,9 @@ fn reclaim_until<D: Deref<Target = Domain>>(
         let is_woken = wakeup.listen(awaited.unwrap_or(LARGE_BACKLOG) | values);
         // The last look for work, which may have come before `listen`.
         let nap = if awaited.is_none() || domain.awaited() != awaited {
-            Some(NAP * (1 << blocked.saturating_sub(1).min(DOUBLINGS)))
+            Some(nap_after(blocked.saturating_sub(1)))
         } else if values == 0 || domain.kept.pending() > 0 {
-            Some(NAP * (1 << idle.min(DOUBLINGS)))
+            Some(nap_after(idle))
         } else {
             None
         };
@@ -213,6 +213,12 @@ fn reclaim_until<D: Deref<Target = Domain>>(
         let deadline = nap.map(|nap| Instant::now() + nap);
         (wakeup.event).wait_until(deadline, || stop.load(Relaxed) || is_woken());
     }
+}
+
+/// The length of a nap that follows so many `passes` without work.
+#[cfg_attr(debt_rcu_loom, allow(clippy::unnecessary_min_or_max))]
+fn nap_after(passes: u32) -> Duration {
+    NAP * (1 << passes.min(DOUBLINGS))
 }
 
 /// Calls `work`, and outlives its panic. The hook has reported that, and no deleter is lost.
