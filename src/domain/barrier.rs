@@ -38,7 +38,7 @@ impl Domain {
     ///
     /// If the calling thread has a [`ReadGuard`](crate::ReadGuard) of this domain, or is running
     /// one of its deleters, or a waker that a deleter's `fork` has woken. Also if a deleter that it
-    /// runs panics, once all the others have run.
+    /// runs panics, once all the others have run, or if a waker does, and then some may not have.
     ///
     /// ```
     /// use debt_rcu::Domain;

@@ -76,7 +76,8 @@ impl Domain {
     ///
     /// # Panics
     ///
-    /// If the calling thread has a [`ReadGuard`](crate::ReadGuard) of this domain.
+    /// If the calling thread has a [`ReadGuard`](crate::ReadGuard) of this domain. Also if a waker
+    /// that it runs panics, and then regions may still be open.
     ///
     /// ```
     /// use debt_rcu::Domain;
@@ -136,7 +137,8 @@ impl GracePeriod<'_> {
     ///
     /// # Panics
     ///
-    /// If the calling thread has a [`ReadGuard`](crate::ReadGuard) of this domain.
+    /// If the calling thread has a [`ReadGuard`](crate::ReadGuard) of this domain. Also if a waker
+    /// that it runs panics, and then regions may still be open.
     #[cfg(feature = "std")]
     #[track_caller]
     pub fn wait(&self) {
