@@ -5,7 +5,7 @@
 //! | A hot word, and its favourite slot free | A light debt | `borrow` |
 //! | A hot word, inside another guard | A light debt in another slot | `borrow`, `search` |
 //! | That the slot was not calm | Nothing, and reads again | `withdraw` |
-//! | A cold word, or a cool-down | A fenced debt | `borrow_in_last_slot`, `search_fenced` |
+//! | A cold word, or a cool-down | A fenced debt | `borrow_fenced`, `search_fenced` |
 //! | Its first choice of slot taken, and a share open | One more guard of that | `search`, `search_fenced` |
 //! | That a cool-down is over, or a sample due | Either kind of debt | `borrow_and_tune` |
 //! | No free slot | A count, under a brief fenced debt, and opens a share | `count` |
@@ -61,7 +61,10 @@ impl RawCell {
                 }
                 // Again, so that `None` is laid out first.
                 off_the_light_path();
-                self.borrow_fenced(here, word, bank, counter)
+                match bank {
+                    Bank::Cells => self.borrow_cold::<0>(here, word, counter),
+                    Bank::Regions => self.borrow_cold::<1>(here, word, counter),
+                }
             }
         };
         wrap(loan, None)
@@ -104,37 +107,32 @@ impl RawCell {
         match self.read() {
             word if word.is_null() => Loan::NULL,
             // SAFETY: the promise of `borrow`'s caller.
-            word => unsafe { self.borrow_fenced(here, word, bank, counter) },
+            word => unsafe { self.borrow_fenced(here, word, is_hot(word), bank, counter) },
         }
     }
 
-    /// Calls the bank's own copy of the fenced path, in which its slots' places are constants.
+    /// Each bank's own copy of the fenced path, in which every place in the node is a constant.
+    #[inline(never)]
+    unsafe fn borrow_cold<const BANK: usize>(
+        &self,
+        here: Here,
+        word: *mut (),
+        counter: &Counter,
+    ) -> Loan {
+        // SAFETY: the promise of `borrow`'s caller.
+        unsafe { self.borrow_fenced(here, word, false, Bank::BOTH[BANK], counter) }
+    }
+
+    /// A fenced debt in the bank's last slot, if that is free and the load has nothing else to do.
     #[inline(always)]
     unsafe fn borrow_fenced(
         &self,
         here: Here,
         word: *mut (),
+        hot: bool,
         bank: Bank,
         counter: &Counter,
     ) -> Loan {
-        // SAFETY: the promise of `borrow`'s caller.
-        unsafe {
-            match bank {
-                Bank::Cells => self.borrow_in_last_slot::<0>(here, word, counter),
-                Bank::Regions => self.borrow_in_last_slot::<1>(here, word, counter),
-            }
-        }
-    }
-
-    /// A fenced debt in the bank's last slot, if that is free and the load has nothing else to do.
-    #[inline(never)]
-    unsafe fn borrow_in_last_slot<const BANK: usize>(
-        &self,
-        here: Here,
-        word: *mut (),
-        counter: &Counter,
-    ) -> Loan {
-        let bank = Bank::BOTH[BANK];
         // SAFETY: the promise of `borrow`'s caller.
         unsafe {
             let Some(node) = here.node() else {
@@ -144,7 +142,7 @@ impl RawCell {
                 Some(slot)
                     if self.has_reader(node.reader_bits)
                         && slot.is_free()
-                        && is_routine(node, slot, word, bank) =>
+                        && is_routine(node, slot, hot, bank) =>
                 {
                     self.borrow_with(node, slot, word, bank)
                 }
@@ -168,7 +166,7 @@ impl RawCell {
             return loan;
         }
         match node.slots(bank).iter().rfind(|slot| slot.is_free()) {
-            Some(slot) if is_routine(node, slot, word, bank) => {
+            Some(slot) if is_routine(node, slot, is_hot(word), bank) => {
                 self.borrow_with(node, slot, word, bank)
             }
             // SAFETY: the promise of `borrow`'s caller.
@@ -350,8 +348,8 @@ fn join_if_routine(node: &'static Node, word: *mut (), bank: Bank) -> Option<Loa
 
 /// Whether a fenced debt in the free `slot` is all that the load has to do. If so, counts it.
 #[inline(always)]
-fn is_routine(node: &Node, slot: &Slot, word: *mut (), bank: Bank) -> bool {
-    slot.is_in_lap() && node.countdown.passes(bank as usize, is_hot(word))
+fn is_routine(node: &Node, slot: &Slot, hot: bool, bank: Bank) -> bool {
+    slot.is_in_lap() && node.countdown.passes(bank as usize, hot)
 }
 
 #[inline(always)]
