@@ -32,7 +32,7 @@ impl Domain {
     ///
     /// # Panics
     ///
-    /// If a deleter does. No other deleter is lost.
+    /// If a deleter or a waker does. No other deleter is lost.
     ///
     /// ```
     /// use debt_rcu::Domain;

@@ -150,8 +150,8 @@ impl GracePeriod<'_> {
     ///
     /// # Panics
     ///
-    /// As [`wait`](Self::wait) does, but only if it is not done, and `limit` is too long to be a time
-    /// at all, such as `Duration::MAX`.
+    /// As [`wait`](Self::wait) does. For a `ReadGuard`, that is only if it is not done, and `limit` is
+    /// too long to be a time at all, such as `Duration::MAX`.
     #[cfg(feature = "std")]
     #[track_caller]
     pub fn wait_timeout(&self, limit: Duration) -> bool {

@@ -24,7 +24,7 @@ impl Domain {
     /// # Panics
     ///
     /// If a deleter that it runs does. `value` is still scheduled, and no other deleter is lost.
-    /// Also if a waker does. In a child's first call after a `fork`, that leaks `value`.
+    /// Also if a waker does. In the child of a `fork`, that may leak `value`.
     #[inline]
     pub fn retire<T: Send + 'static>(&self, value: T) {
         self.defer(move || drop(value));

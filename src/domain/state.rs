@@ -46,6 +46,11 @@ use crate::sys::{AtomicU32, AtomicUsize, const_fn, global};
 /// A deleter may retire more. One that blocks can hold up any of the domain's other deleters. One
 /// that `retire` runs is inside whatever regions that caller has open.
 ///
+/// # Wakers
+///
+/// A call that ends a grace period may wake the tasks that await it. If a waker panics, the call may
+/// unwind with its own work unfinished.
+///
 /// # In what order
 ///
 /// If only one thread ever retires to a domain, its deleters run one at a time, in the order in

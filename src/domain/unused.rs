@@ -40,8 +40,8 @@ impl Domain {
     ///
     /// # Panics
     ///
-    /// If a destructor that it runs does. No other value is lost. Also if a waker does. In a child's
-    /// first call after a `fork`, that leaks `value`.
+    /// If a destructor that it runs does. No other value is lost. Also if a waker does. In the child
+    /// of a `fork`, that may leak `value`.
     ///
     /// ```
     /// use debt_rcu::{Domain, RcuCell};
@@ -136,8 +136,8 @@ impl<T: ?Sized + Send + Sync + 'static, S> RcuCellAny<Arc<T>, S> {
     ///
     /// # Panics
     ///
-    /// If a destructor or a waker that it runs does. The store has taken effect, unless this was a
-    /// child's first call on the default domain after a `fork`.
+    /// If a destructor or a waker that it runs does. The store has taken effect, unless the waker was
+    /// of a task that was awaiting a grace period at a `fork`: then it may not have.
     ///
     /// ```standalone_crate
     /// use debt_rcu::{RcuCell, default_domain};
