@@ -7,6 +7,7 @@ use std::thread;
 
 use debt_rcu::{Domain, default_domain};
 
+use crate::support::changes::Task;
 use crate::support::child::{end_forked_copy, has_runner, in_fork, is_forked_copy, isolated, skip};
 use crate::support::heat::TEMPERATURES;
 use crate::support::retirement::{FORMS, Form};
@@ -269,19 +270,12 @@ fn a_fork_handler_can_wait_for_a_lock_that_is_held_around_domain_calls() {
 /// The child's repair closes the other thread's region, and so wakes the task, with a lane locked.
 #[test]
 fn a_barrier_in_a_waker_that_follows_a_deleters_fork_is_refused() {
-    use std::sync::Arc;
-    use std::task::{Context, Wake, Waker};
-
     static REFUSED: AtomicBool = AtomicBool::new(false);
     static IN_CHILD: AtomicBool = AtomicBool::new(false);
 
-    struct Barrier;
-
-    impl Wake for Barrier {
-        fn wake(self: Arc<Self>) {
-            if IN_CHILD.load(SeqCst) {
-                REFUSED.store(std::panic::catch_unwind(debt_rcu::barrier).is_err(), SeqCst);
-            }
+    fn call_barrier() {
+        if IN_CHILD.load(SeqCst) {
+            REFUSED.store(std::panic::catch_unwind(debt_rcu::barrier).is_err(), SeqCst);
         }
     }
 
@@ -296,10 +290,7 @@ fn a_barrier_in_a_waker_that_follows_a_deleters_fork_is_refused() {
                 }
             });
             opened.recv().unwrap();
-            let mut period = Box::pin(default_domain().grace_period());
-            let waker = Waker::from(Arc::new(Barrier));
-            let poll = period.as_mut().poll(&mut Context::from_waker(&waker));
-            assert!(poll.is_pending());
+            let period = Task::that(call_barrier).start(Box::pin(default_domain().grace_period()));
             std::mem::forget(period);
             debt_rcu::defer(|| ());
             IN_CHILD.store(is_forked_copy(), SeqCst);
@@ -315,24 +306,12 @@ fn a_barrier_in_a_waker_that_follows_a_deleters_fork_is_refused() {
 #[test]
 fn a_waker_that_panics_in_a_childs_first_retire_drops_nothing_early() {
     use std::panic::{AssertUnwindSafe, catch_unwind};
-    use std::sync::Arc;
-    use std::task::{Context, Wake, Waker};
-
-    struct Panics;
-
-    impl Wake for Panics {
-        fn wake(self: Arc<Self>) {
-            panic!("a waker's panic");
-        }
-    }
 
     isolated(|| {
         let (domain, tracker) = (Domain::new(), Tracker::new());
         let fork_with_a_task = || {
-            let mut period = Box::pin(domain.grace_period());
-            let waker = Waker::from(Arc::new(Panics));
-            let poll = period.as_mut().poll(&mut Context::from_waker(&waker));
-            assert!(poll.is_pending());
+            let task = Task::that(|| panic!("a waker's panic"));
+            let _period = task.start(Box::pin(domain.grace_period()));
             let check = |retire: &dyn Fn()| {
                 in_fork(|| {
                     let _region = domain.read();
