@@ -134,6 +134,7 @@ impl Cover {
         if slot.leave() {
             return None;
         }
+        // Not `Slot::end`: a paid ledger is a cover as it is, which keeps each call site smaller.
         let ledger = slot.void();
         slot.free();
         (ledger.addr() & TAG == PAID).then(|| Cover::of(ledger))
