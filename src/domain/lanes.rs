@@ -111,8 +111,10 @@ impl Lanes {
 
     /// Whether a collection is due in a lane that has gathered so many `jobs`.
     #[inline]
-    pub(super) fn is_due(&self, jobs: usize) -> bool {
-        jobs % BATCH == 0 && (jobs % CROWDED_BATCH == 0 || self.count() == 1)
+    pub(super) fn is_due(&self, jobs: usize, limit: impl FnOnce() -> usize) -> bool {
+        // Each lane overshoots the backlog's `limit` by a few batches, so a low one keeps them short.
+        jobs % BATCH == 0
+            && (jobs % CROWDED_BATCH == 0 || self.count() == 1 || limit() < 32 * CROWDED_BATCH)
     }
 
     /// Notes a collection of `lane`. Perhaps returns another, whose threads have left work behind.

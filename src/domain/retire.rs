@@ -142,7 +142,7 @@ impl Domain {
             None => self.push_elsewhere(lane, make(), item),
         };
         self.clock.reclaimers.notify_unfenced(NEW_JOB);
-        if self.lanes.is_due(jobs) {
+        if self.lanes.is_due(jobs, || self.backlog_limit.load(Relaxed)) {
             self.keep_up(lane, caller);
         }
     }
